@@ -1,0 +1,46 @@
+"""What commands print: tables for people, JSON lines for programs, notes on standard error."""
+
+import json
+import sys
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Annotated
+
+import typer
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from loadshare.text import printable
+
+JsonFlag = Annotated[bool, typer.Option("--json", help="One JSON object per line instead of a table.")]
+
+
+def say(line: str = "") -> None:
+    print(printable(line), flush=True)
+
+
+def note(line: str) -> None:
+    print(printable(line), file=sys.stderr, flush=True)
+
+
+def print_json(value: Mapping[str, object]) -> None:
+    print(json.dumps(value, allow_nan=False), flush=True)
+
+
+def table(headers: Sequence[str], rows: Iterable[Sequence[str]], *, left: Iterable[int] = (0,)) -> Table:
+    """Cells are plain text, never markup. Columns not named in `left` hold numbers and align right."""
+    result = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+    words = set(left)
+    for index, header in enumerate(headers):
+        result.add_column(
+            Text(printable(header)), justify="left" if index in words else "right", overflow="fold"
+        )
+    for row in rows:
+        result.add_row(*(Text(printable(cell)) for cell in row))
+    return result
+
+
+def print_table(headers: Sequence[str], rows: Iterable[Sequence[str]], *, left: Iterable[int] = (0,)) -> None:
+    # In a pipe there is no screen to fit, so no cell is folded.
+    Console(width=None if sys.stdout.isatty() else 100_000).print(table(headers, rows, left=left))
