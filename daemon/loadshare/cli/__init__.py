@@ -1,0 +1,20 @@
+"""The `loadshare` command. Each command imports its heavy libraries only when it runs."""
+
+import os
+import sys
+
+import typer
+
+from loadshare.cli.output import note
+from loadshare.errors import InputError
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+
+def main() -> None:
+    try:
+        app()
+    except InputError as error:
+        for problem in error.problems:
+            note(f"error: {problem}")
+        sys.exit(2)

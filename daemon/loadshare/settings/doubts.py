@@ -1,0 +1,74 @@
+"""What is valid in a configuration but probably not meant."""
+
+from collections.abc import Iterator
+
+from loadshare.settings.model import Settings, UnitSettings
+
+MJ_PER_HEAT_UNIT = {"MJ": 1.0, "GJ": 1000.0, "kBtu": 1.055056, "MMBtu": 1055.056}
+# From an old boiler at low load to the best combined cycle.
+PLAUSIBLE_EFFICIENCY = (0.12, 0.68)
+
+
+def doubts(settings: Settings) -> Iterator[str]:
+    if not settings.units:
+        yield "there is no [[unit]], so no demand can be met"
+    if settings.heat_unit not in MJ_PER_HEAT_UNIT:
+        yield (
+            f'[plant]: heat_unit "{settings.heat_unit}" is none of {", ".join(MJ_PER_HEAT_UNIT)}, '
+            "so the curves' efficiency is not checked"
+        )
+    for unit in settings.units:
+        for doubt in (*_efficiency(unit, settings.heat_unit), *_licence(unit)):
+            yield f"unit {unit.name}: {doubt}"
+    yield from _link(settings)
+
+
+def _efficiency(unit: UnitSettings, heat_unit: str) -> Iterator[str]:
+    if heat_unit not in MJ_PER_HEAT_UNIT:
+        return
+    model = unit.model
+    # Any unit is inefficient near no load, so the lowest third of the nameplate says nothing.
+    low_mw = max(model.min_mw, model.max_mw / 3)
+    for mw in (low_mw + (model.max_mw - low_mw) * step / 8 for step in range(8, -1, -1)):
+        heat_mj = model.heat(mw) * MJ_PER_HEAT_UNIT[heat_unit]
+        if mw > 0 and not PLAUSIBLE_EFFICIENCY[0] * heat_mj <= 3600 * mw <= PLAUSIBLE_EFFICIENCY[1] * heat_mj:
+            found = (
+                f"an efficiency of {360_000 * mw / heat_mj:.3g}%"
+                if heat_mj > 0
+                else "no fuel, so no efficiency,"
+            )
+            yield (
+                f"its heat curve implies {found} at {mw:g} MW, which is implausible; "
+                f"check that the constant term comes first and that heat is in {heat_unit}"
+            )
+            return
+
+
+def _licence(unit: UnitSettings) -> Iterator[str]:
+    model = unit.model
+    if model.nox is None:
+        if model.nox_limit is not None:
+            yield "it has a nox_limit but no nox curve, so the limit is not enforced; add nox"
+        if unit.tags.nox is not None:
+            yield "it has tags.nox but no nox curve to correct; add nox"
+    elif model.nox_limit is not None and any(
+        model.nox_at(low) > model.nox_limit for low, _ in model.allowed_mw()
+    ):
+        yield f"it is over nox_limit {model.nox_limit:g} at every load, so runs at its cleanest; check nox"
+
+
+def _link(settings: Settings) -> Iterator[str]:
+    indexed = [str(key) for key, tag in settings.mapped_tags.items() if tag.node.startswith("ns=")]
+    if indexed:
+        names = ", ".join(indexed[:5]) + (f" and {len(indexed) - 5} more" if len(indexed) > 5 else "")
+        yield f"{names}: a namespace index (ns=) can move when the server restarts; use nsu= with its URI"
+    if settings.opcua is not None and settings.opcua.security == "none":
+        exposed = ", and the password may cross the network in the clear" if settings.opcua.username else ""
+        yield f'[opcua]: security is "none", so anyone can pose as the server{exposed}; for trials only'
+    if not settings.control.closed_loop:
+        return
+    if settings.tags.heartbeat is None:
+        yield "[tags]: with no heartbeat the DCS cannot tell that loadshare has stopped; add heartbeat"
+    for unit in settings.units:
+        if unit.tags.actual is None:
+            yield f"unit {unit.name}: with no tags.actual the plant holds while this unit is in local"

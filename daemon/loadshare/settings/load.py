@@ -1,0 +1,160 @@
+"""From a file to settings, reporting all its problems at once."""
+
+import dataclasses
+import tomllib
+from collections import Counter
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, get_type_hints
+
+from pydantic import ConfigDict, create_model
+
+from cdesimplex import ModelError, Options, Plant, Unit, Valve
+from loadshare.errors import InputError
+from loadshare.settings.model import Settings, UnitSettings
+from loadshare.settings.problems import Problems, unknown_key
+from loadshare.settings.tables import Audit, Control, Http, OpcUa, PlantTable, UnitTable
+from loadshare.settings.tags import PlantTags
+from loadshare.settings.wiring import missing_for_live, tag_clashes
+from loadshare.text import decode
+
+MAX_BYTES = 16 * 2**20
+_TABLES = ("plant", "unit", "tags", "opcua", "control", "solver", "audit", "http")
+_CURVES = {"heat_rate", "heat_input", "heat_points"}
+
+# The keys of [solver] are the fields of the library's options.
+_SOLVER_KEYS: dict[str, Any] = {
+    field.name: (get_type_hints(Options)[field.name], field.default) for field in dataclasses.fields(Options)
+}
+_SolverTable = create_model("Solver", __config__=ConfigDict(extra="forbid", strict=True), **_SOLVER_KEYS)
+
+
+def load(path: Path, *, live: bool = False) -> Settings:
+    """Read a configuration. With `live`, it must also hold what talking to a DCS needs."""
+    document = read_toml(path)
+    try:
+        return from_document(document, path.absolute().parent, live=live)
+    except InputError as error:
+        raise InputError(*(f"{path}: {problem}" for problem in error.problems)) from None
+
+
+def load_connection(path: Path) -> OpcUa:
+    """Read `[opcua]` alone: certificates and browsing come before the units and tags are known."""
+    problems = Problems(path.absolute().parent)
+    opcua = problems.read(OpcUa, read_toml(path).get("opcua", {}), "[opcua]")
+    if problems or opcua is None:
+        raise InputError(*(f"{path}: {problem}" for problem in problems))
+    return opcua
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_BYTES + 1)
+        if len(data) > MAX_BYTES:
+            raise InputError(f"{path} is over {MAX_BYTES // 2**20} MB; is it the right file?")
+        text = decode(data)
+    except FileNotFoundError:
+        raise InputError(
+            f"{path} does not exist; check the path (`loadshare init` writes a starter)"
+        ) from None
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}") from None
+    except UnicodeError:
+        raise InputError(f"{path} is not a text file; save it as UTF-8") from None
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is not valid TOML: {error}{_toml_hint(text, str(error))}") from None
+
+
+def _toml_hint(text: str, error: str) -> str:
+    if "escape" in error.lower() or "hex value" in error:
+        return "; put a path with backslashes in single quotes"
+    if any(c in line.partition("#")[0] for line in text.split("\n") for c in "\u201c\u201d\u2018\u2019\xa0"):
+        return "; the file has curly quotes or no-break spaces: retype them in a plain text editor"
+    return "; mend that line"
+
+
+def from_document(document: Mapping[str, Any], folder: Path = Path(), *, live: bool = False) -> Settings:
+    problems = Problems(folder)
+    problems.extend(
+        f'unknown table "{key}"; {unknown_key(key, _TABLES)}' for key in document if key not in _TABLES
+    )
+    head = problems.read(PlantTable, document.get("plant", {}), "[plant]") or PlantTable()
+    raw_units = document.get("unit", [])
+    if not isinstance(raw_units, list):
+        problems.append("unit is not a list; start each unit with [[unit]], in double brackets")
+        raw_units = []
+    units = _read_units(raw_units, head, problems)
+    plant = _build_plant(units, head, problems)
+    tags = problems.read(PlantTags, document.get("tags", {}), "[tags]") or PlantTags()
+    opcua = problems.read(OpcUa, document["opcua"], "[opcua]") if "opcua" in document else None
+    control = problems.read(Control, document.get("control", {}), "[control]")
+    solver = _read_solver(document.get("solver", {}), problems)
+    audit = problems.read(Audit, document.get("audit", {}), "[audit]")
+    http = problems.read(Http, document["http"], "[http]") if "http" in document else None
+    problems.extend(tag_clashes(document))
+    if live:
+        problems.extend(missing_for_live(document))
+    if problems or plant is None or control is None or solver is None or audit is None:
+        raise InputError(*problems)
+    return Settings(
+        head.name, head.heat_unit, plant, units, tags, opcua, control, solver, audit.directory, http, document
+    )
+
+
+def _read_units(raw_units: list[Any], head: PlantTable, problems: Problems) -> tuple[UnitSettings, ...]:
+    names = [raw.get("name") if isinstance(raw, dict) else None for raw in raw_units]
+    for twin, count in Counter(name for name in names if isinstance(name, str)).items():
+        if count > 1:
+            problems.append(f"unit {twin}: duplicate name, on {count} units; give each unit its own name")
+    units: dict[str, UnitSettings] = {}
+    for number, (raw, name) in enumerate(zip(raw_units, names, strict=True), 1):
+        table = problems.read(UnitTable, raw, f"unit {name if isinstance(name, str) else f'number {number}'}")
+        if table is None:
+            continue
+        try:
+            model = _build_unit(table, head)
+        except ModelError as error:
+            # A curve left out for its own fault is not also missing.
+            dropped = (raw.keys() & _CURVES) - table.model_fields_set
+            problems.extend(p for p in error.problems if not any(key in p for key in dropped))
+            continue
+        units[table.name] = UnitSettings(
+            table.name, model, table.ramp_up_mw_per_min, table.ramp_down_mw_per_min, table.tags
+        )
+    return tuple(units.values())
+
+
+def _build_unit(table: UnitTable, head: PlantTable) -> Unit:
+    return Unit(
+        table.name,
+        table.min_mw,
+        table.max_mw,
+        heat_rate=table.heat_rate,
+        heat_input=table.heat_input,
+        heat_points=table.heat_points,
+        valve=Valve(table.valve.amplitude, table.valve.frequency) if table.valve else None,
+        zones=table.zones,
+        nox=table.nox,
+        nox_limit=table.nox_limit or head.nox_limit,
+        fuel_price=table.fuel_price,
+    )
+
+
+def _build_plant(units: tuple[UnitSettings, ...], head: PlantTable, problems: Problems) -> Plant | None:
+    try:
+        return Plant(tuple(unit.model for unit in units), head.nox_average_limit)
+    except ModelError as error:
+        problems.extend(error.problems)
+        return None
+
+
+def _read_solver(raw: object, problems: Problems) -> Options | None:
+    table = problems.read(_SolverTable, raw, "[solver]")
+    try:
+        return None if table is None else Options(**dict(table))
+    except ModelError as error:
+        problems.extend(f"[solver]: {problem}" for problem in error.problems)
+        return None

@@ -1,0 +1,165 @@
+"""The keys of each table, with their types and defaults.
+
+The curves and limits of a unit are only typed here: `cdesimplex` judges their values.
+"""
+
+import os
+from pathlib import Path
+from typing import Annotated, Literal, Self
+from urllib.parse import urlsplit
+
+from apscheduler.triggers.cron import CronTrigger
+from pydantic import AfterValidator, Field, StrictStr, ValidationInfo, field_validator, model_validator
+
+from loadshare.settings.base import Finite, Number, Positive, Table
+from loadshare.settings.tags import UnitTags
+
+
+def _in_folder(path: Path, info: ValidationInfo) -> Path:
+    if "\0" in str(path):
+        raise ValueError("holds a zero byte; give a plain path")
+    return Path((info.context or {}).get("folder", "."), os.path.expanduser(path))
+
+
+def _is_name(name: str) -> str:
+    if not name.strip() or not name.isprintable() or len(name) > 100:
+        raise ValueError(f"{name[:100]!r} is not a usable name; give 1 to 100 printable characters")
+    return name
+
+
+FilePath = Annotated[Path, AfterValidator(_in_folder), Field(validate_default=True)]
+Name = Annotated[StrictStr, AfterValidator(_is_name)]
+Polynomial = tuple[Number, ...]
+Pairs = tuple[tuple[Number, Number], ...]
+
+
+class PlantTable(Table):
+    name: Name = "Plant"
+    heat_unit: Name = "MJ"
+    nox_limit: Positive | None = None
+    nox_average_limit: Positive | None = None
+
+
+class ValveTable(Table):
+    amplitude: Number
+    frequency: Number
+
+
+class UnitTable(Table):
+    name: Name
+    min_mw: Number
+    max_mw: Number
+    heat_rate: Polynomial | None = None
+    heat_input: Polynomial | None = None
+    heat_points: Pairs | None = None
+    valve: ValveTable | None = None
+    zones: Pairs = ()
+    nox: Polynomial | None = None
+    nox_limit: Positive | None = None
+    ramp_up_mw_per_min: Positive | None = None
+    ramp_down_mw_per_min: Positive | None = None
+    fuel_price: Number | None = None
+    tags: UnitTags = UnitTags()
+
+
+def _is_endpoint(url: str) -> str:
+    if "@" in url:
+        # The address is not repeated: it may hold a password.
+        raise ValueError("holds a user name; use the keys username and password_file")
+    try:
+        parts = urlsplit(url)
+        usable = parts.scheme == "opc.tcp" and parts.hostname and parts.port != 0
+    except ValueError:
+        usable = False
+    if not usable:
+        raise ValueError(f'"{url}" is not an endpoint; write it like "opc.tcp://dcs.example:4840"')
+    return url if parts.port else parts._replace(netloc=f"{parts.netloc.rstrip(':')}:4840").geturl()
+
+
+class OpcUa(Table):
+    endpoints: Annotated[tuple[Annotated[StrictStr, AfterValidator(_is_endpoint)], ...], Field(min_length=1)]
+    security: Literal["sign-encrypt", "sign", "none"] = "sign-encrypt"
+    certificate: FilePath = Path("pki/client.der")
+    private_key: FilePath = Path("pki/client.pem")
+    server_certificate: FilePath | None = None
+    trust_directory: FilePath = Path("pki/trusted")
+    username: Annotated[StrictStr, Field(min_length=1, repr=False)] | None = None
+    password_file: FilePath | None = None
+    publish_ms: Annotated[Finite, Field(ge=1, le=60_000)] = 100
+    timeout_s: Annotated[Finite, Field(ge=0.1, le=10)] = 2
+
+    @model_validator(mode="after")
+    def _agree(self) -> Self:
+        if {"server_certificate", "trust_directory"} <= self.model_fields_set:
+            raise ValueError("has both server_certificate and trust_directory; keep one")
+        if self.password_file and not self.username:
+            raise ValueError("has password_file but no username; add username")
+        return self
+
+
+def cron_trigger(expression: str) -> CronTrigger:
+    """A crontab line of five fields, or of six with the second first."""
+    fields = expression.split()
+    if len(fields) not in (5, 6):
+        raise ValueError("it needs five fields, or six with the second first")
+    if any(c.isdigit() for c in fields[-1]):
+        # APScheduler 3 counts weekdays from Monday and cron from Sunday.
+        raise ValueError("write weekdays as names, such as mon-fri")
+    names = ("second", "minute", "hour", "day", "month", "day_of_week")[-len(fields) :]
+    return CronTrigger(**dict(zip(names, fields, strict=True)))
+
+
+class Control(Table):
+    mode: Literal["advisory", "closed-loop"] = "advisory"
+    tick_s: Annotated[Finite, Field(ge=0.05, le=31 * 86_400)] = 10
+    tick_cron: StrictStr | None = None
+    heartbeat_s: Annotated[Finite, Field(ge=0.02, le=3600)] = 1
+    deadband_mw: Annotated[Finite, Field(ge=0)] = 0
+    min_saving_pct: Annotated[Finite, Field(ge=0, le=100)] = 0.02
+    dcs_timeout_s: Positive = 5
+    nox_filter_s: Positive = 30
+    nox_offset_max_pct: Annotated[Finite, Field(ge=0, le=100)] = 25
+
+    @field_validator("tick_cron")
+    @classmethod
+    def _is_cron(cls, value: str) -> str:
+        try:
+            cron_trigger(value)
+        except ValueError as error:
+            raise ValueError(f'"{value}" is not a schedule like "*/5 * * * *": {error}') from None
+        return value
+
+    @model_validator(mode="after")
+    def _one_schedule(self) -> Self:
+        if {"tick_s", "tick_cron"} <= self.model_fields_set:
+            raise ValueError("has both tick_s and tick_cron; keep one")
+        return self
+
+    @property
+    def closed_loop(self) -> bool:
+        return self.mode == "closed-loop"
+
+
+class Audit(Table):
+    # Under systemd the configuration's folder is read-only, and the unit names one that is not.
+    directory: FilePath = Field(default_factory=lambda: Path(os.environ.get("STATE_DIRECTORY", ""), "audit"))
+
+
+class Http(Table):
+    listen: StrictStr = "127.0.0.1:8080"
+
+    @field_validator("listen")
+    @classmethod
+    def _is_address(cls, value: str) -> str:
+        host, _, port = value.rpartition(":")
+        if not host or not port.isdecimal() or int(port) > 0xFFFF:
+            raise ValueError(f'"{value}" is not an address; write it like "127.0.0.1:8080"')
+        return value
+
+    @property
+    def host(self) -> str:
+        return self.listen.rpartition(":")[0].strip("[]")
+
+    @property
+    def port(self) -> int:
+        return int(self.listen.rpartition(":")[2])
