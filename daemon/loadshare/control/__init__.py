@@ -1,0 +1,35 @@
+"""The pure core: `decide(settings, memory, snapshot, now)` gives a decision and the next memory. No I/O.
+
+The daemon, `audit replay` and `backtest` all call it. Start from `Memory()`; `now` is monotonic seconds.
+A ramp allows at most rate x `heartbeat_s` in one call, so a caller that steps more slowly than the
+heartbeat sets `heartbeat_s` to its step. `Decision.allocation` is None when the state permits none or
+when nothing has changed since the last one. Each allocation carries its equal-loading baseline.
+"""
+
+from loadshare.control.baseline import equal_loading
+from loadshare.control.cycle import FORCED_TRIGGERS, decide, still_holds
+from loadshare.control.decision import Alarm, Allocation, Decision, Solution, State
+from loadshare.control.grid import Grid
+from loadshare.control.memory import Memory, UnitMemory, after_reload, after_write
+from loadshare.control.snapshot import GOOD, Reading, Snapshot, UnitInputs
+
+__all__ = [
+    "FORCED_TRIGGERS",
+    "GOOD",
+    "Alarm",
+    "Allocation",
+    "Decision",
+    "Grid",
+    "Memory",
+    "Reading",
+    "Snapshot",
+    "Solution",
+    "State",
+    "UnitInputs",
+    "UnitMemory",
+    "after_reload",
+    "after_write",
+    "decide",
+    "equal_loading",
+    "still_holds",
+]

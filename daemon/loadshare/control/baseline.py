@@ -1,0 +1,36 @@
+"""Equal loading, the baseline of every saving: each unit at the same share of its allowed range."""
+
+from collections.abc import Callable, Sequence
+
+from loadshare.control.ranges import Ranges, clamp, envelope, nearest_span, spread
+
+
+def equal_loading(
+    ranges: Sequence[Ranges], ours: Sequence[float], keeps_average: Callable[[list[float]], bool]
+) -> list[float]:
+    """Equal loading at the same total as our loads, under the same limits.
+
+    A unit whose share falls in a zone goes to the nearer edge and the others make up for it. If that
+    still misses the total or breaks the NOx average, the loading moves toward ours just far enough
+    to be allowed, so that the baseline gains nothing by breaking a rule that we keep.
+    """
+    total_mw = sum(ours)
+    bounds = [envelope(unit) for unit in ranges]
+    equal = spread([low for low, _ in bounds], bounds, total_mw)
+
+    def allowed(toward_ours: float) -> list[float] | None:
+        mixed = [mw + toward_ours * (our - mw) for mw, our in zip(equal, ours, strict=True)]
+        spans = [nearest_span(mw, unit) for mw, unit in zip(mixed, ranges, strict=True)]
+        loads = spread([clamp(mw, span) for mw, span in zip(mixed, spans, strict=True)], spans, total_mw)
+        return loads if abs(sum(loads) - total_mw) < 1e-5 and keeps_average(loads) else None
+
+    if (loads := allowed(0.0)) is not None:
+        return loads
+    best, low, high = list(ours), 0.0, 1.0
+    for _ in range(12):
+        middle = (low + high) / 2
+        if (loads := allowed(middle)) is None:
+            low = middle
+        else:
+            best, high = loads, middle
+    return best

@@ -1,0 +1,47 @@
+"""The inputs of one cycle, frozen. A reading of None is a tag that is not mapped."""
+
+import math
+from typing import NamedTuple
+
+from loadshare.control.grid import Grid
+
+GOOD = "Good"
+
+
+class Reading(NamedTuple):
+    value: float | None  # a flag is True or False
+    quality: str = GOOD  # or the name of an OPC UA status
+
+    @property
+    def usable(self) -> float | None:
+        """The value, if it can be trusted."""
+        if self.quality != GOOD or self.value is None or not math.isfinite(self.value):
+            return None
+        return self.value
+
+    @property
+    def fault(self) -> str:
+        """Why the value cannot be trusted, to follow the tag's name."""
+        return "is not a finite number" if self.quality == GOOD else f"has quality {self.quality}"
+
+
+class UnitInputs(NamedTuple):
+    online: Reading | None = None
+    remote: Reading | None = None
+    actual: Reading | None = None
+    high_limit: Reading | None = None
+    low_limit: Reading | None = None
+    nox: Reading | None = None
+    setpoint: Reading | None = None  # read back; stands in for an actual that is not mapped
+    grid: Grid = Grid()
+    refusing: bool = False  # its setpoint node has been refusing our writes
+
+
+class Snapshot(NamedTuple):
+    demand: Reading
+    units: tuple[UnitInputs, ...]  # in the order of the settings
+    enable: Reading | None = None
+    dcs_heartbeat: Reading | None = None
+    dcs_still_s: float = 0.0  # since dcs_heartbeat last changed, or since we connected
+    waiting: str | None = None  # why the inputs are not all here yet
+    faults: tuple[str, ...] = ()  # reasons to hold that the service found around the core
