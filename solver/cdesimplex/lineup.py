@@ -1,0 +1,116 @@
+"""From a plant and what is true of it right now, to the problem that the algorithms solve."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from math import fsum, inf
+
+from . import polynomial
+from .curve import FLAT, Curve
+from .errors import ModelError, shown
+from .model import Plant, Unit
+from .problem import Problem, Variable
+from .ranges import Range, Ranges
+from .validation import MAX_MW, MAX_VALUE, Checker
+
+
+@dataclass(slots=True)
+class Running:
+    """A unit that is online."""
+
+    unit: Unit
+    ranges: Ranges
+    limits: Range
+    nox_offset: float
+    steered: bool
+
+    @property
+    def movable(self) -> bool:
+        return self.ranges[0][0] < self.ranges[-1][1]
+
+    @property
+    def over_licence(self) -> bool:
+        """At every load that it could take, which for a fixed unit means its whole nameplate range."""
+        licence = self.unit._licence
+        if licence is None:
+            return False
+        ranges = self.ranges if self.steered else self.unit.allowed_mw(nox_offset=self.nox_offset)
+        return not licence.kept(ranges[0][0], self.nox_offset)
+
+
+def line_up(
+    plant: Plant,
+    check: Checker,
+    offline: Collection[str],
+    fixed_mw: Mapping[str, float],
+    limits_mw: Mapping[str, tuple[float, float]],
+    nox_offsets: Mapping[str, float],
+) -> list[Running]:
+    """The running units, in plant order. Raises these problems together with those already in `check`."""
+    running = []
+    for unit in plant.units:
+        name = unit.name
+        if name in offline:
+            continue
+        check.subject = f"unit {name}"
+        offset = 0.0
+        if name in nox_offsets:
+            offset = check.number("nox_offsets", nox_offsets[name], -MAX_VALUE) or 0.0
+        if name in fixed_mw:
+            mw = check.number("fixed_mw", fixed_mw[name], -10 * MAX_MW, 10 * MAX_MW) or 0.0
+            running.append(Running(unit, ((mw, mw),), (mw, mw), offset, steered=False))
+            continue
+        low, high = _live_limits(check, limits_mw[name]) if name in limits_mw else (-inf, inf)
+        limits = (max(low, unit.min_mw), min(high, unit.max_mw))
+        ranges = unit.allowed_mw(*limits, nox_offset=offset)
+        if not ranges:
+            check.refuse(
+                f"limits_mw {shown(low)} to {shown(high)} leave no load from min_mw {shown(unit.min_mw)} to "
+                f"max_mw {shown(unit.max_mw)}{' outside its zones' if unit.zones else ''}; "
+                "widen them, or fix the unit's load"
+            )
+        running.append(Running(unit, ranges, limits, offset, steered=True))
+    if check.problems:
+        raise ModelError(check.problems)
+    return running
+
+
+def _live_limits(check: Checker, limits: object) -> Range:
+    """Either end may be None or infinite, to leave the nameplate's."""
+    if not isinstance(limits, tuple | list) or len(limits) != 2:
+        check.refuse(f"limits_mw {shown(limits)} is not a pair; give (low, high)")
+        return -inf, inf
+    low, high = (
+        None if limit is None or limit == end else check.number("limits_mw", limit, -inf, inf)
+        for limit, end in zip(limits, (-inf, inf), strict=True)
+    )
+    return -inf if low is None else low, inf if high is None else high
+
+
+def held_mw(running: list[Running]) -> float:
+    """The total of the units that cannot move."""
+    return fsum([entry.ranges[0][0] for entry in running if not entry.movable])
+
+
+def problem_for(running: list[Running], demand_mw: float, average_limit: float | None) -> Problem:
+    """The movable units become variables, in the same order, and the rest become constants."""
+    variables = []
+    base_cost = base_excess = 0.0
+    for entry in running:
+        unit, low, high = entry.unit, entry.ranges[0][0], entry.ranges[-1][1]
+        excess = FLAT
+        over_licence: polynomial.Polynomial = ()
+        if unit.nox and average_limit is not None:
+            excess = Curve(low, high, (0.0, *polynomial.plus(unit.nox, entry.nox_offset - average_limit)))
+        if unit.nox and unit.nox_limit:
+            over_licence = polynomial.plus(unit.nox, entry.nox_offset - unit.nox_limit)
+        if low < high:
+            variables.append(Variable(entry.ranges, unit._cost, excess, entry.limits, over_licence))
+        else:
+            base_cost += unit.cost(low)
+            base_excess += excess.value(low)
+    allowance = None
+    if average_limit is not None:
+        # Scaled by a total that the plant cannot go under, so that the average is within 1e-10 at any.
+        lowest = fsum([entry.ranges[0][0] for entry in running])
+        allowance = 1e-10 * min(average_limit, 1.0) * max(lowest, 1.0)
+    return Problem(variables, demand_mw - held_mw(running), base_cost, base_excess, allowance)

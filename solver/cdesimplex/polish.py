@@ -1,0 +1,185 @@
+"""Newton's method from a good allocation to the stationary point beside it.
+
+Near an optimum the cost is flat, so an answer within 1e-6 of it can still be a megawatt out, and a different
+megawatt each time. Setpoints have to be steadier than that.
+"""
+
+from collections.abc import Sequence
+from math import fsum, inf
+
+from .budget import Budget
+from .problem import SNAP_MW, Problem
+from .ranges import Range
+
+_STILL_MW = 1e-7  # convergence is quadratic, so after a step this small nothing is left
+_UNTIMED_STEPS = 8
+_MOST_STEPS = 80
+
+
+def polish(
+    problem: Problem, loads: Sequence[float], budget: Budget, nox_price: float = 0.0
+) -> list[float] | None:
+    """The best feasible allocation met on the way down from `loads`, which need not be feasible."""
+    descent = Descent(problem, loads, nox_price)
+    best, best_cost = None, inf
+    for count in range(1, _MOST_STEPS + 1):
+        still = descent.step()
+        last = count == _MOST_STEPS or (count >= _UNTIMED_STEPS and not budget.allows())
+        if still or last:
+            reached = descent.settled()
+            if problem.accepts(reached):
+                cost = problem.cost(reached)
+                if cost >= best_cost:
+                    break
+                best, best_cost = reached, cost
+            if last or not descent.release():
+                break
+    return best
+
+
+class Descent:
+    """An active-set method: free units move inside a smooth piece, and the rest stay on an edge or a kink."""
+
+    def __init__(self, problem: Problem, loads: Sequence[float], nox_price: float = 0.0) -> None:
+        self._problem = problem
+        self._variables = problem.variables
+        self.loads = list(loads)
+        self.loads = self.settled()
+        self.free: dict[int, Range] = {
+            at: piece for at, v in enumerate(self._variables) if (piece := v.piece(self.loads[at]))
+        }
+        self.price = 0.0
+        self.nox_price = nox_price
+        self._trend = 0.0  # the free units' excess per MW
+
+    def settled(self) -> list[float]:
+        return [variable.settle(mw) for variable, mw in zip(self._variables, self.loads, strict=True)]
+
+    def step(self) -> bool:
+        """One Newton step, cut short where a unit meets the end of its piece. True if nothing moved."""
+        if not self.free:
+            return True
+        moves = dict(zip(self.free, self._newton(), strict=True))
+        share = 1.0
+        for at, move in moves.items():
+            if abs(move) > SNAP_MW:
+                share = min(share, (self.free[at][move > 0.0] - self.loads[at]) / move)
+        for at, move in moves.items():
+            low, high = self.free[at]
+            mw = self.loads[at] = min(max(self.loads[at] + share * move, low), high)
+            edge = high if move > 0.0 else low
+            if abs(move) > SNAP_MW and abs(edge - mw) <= SNAP_MW:
+                self.loads[at] = edge
+                del self.free[at]
+        return share == 1.0 and max(map(abs, moves.values())) <= _STILL_MW
+
+    def _newton(self) -> list[float]:
+        """Updates the prices, and gives the moves that level the free units' slopes and meet the total."""
+        problem = self._problem
+        slopes, trends, bends = [], [], []
+        for at, piece in self.free.items():
+            variable, mw = self._variables[at], self.loads[at]
+            slope, trend = self._slopes(at, piece)
+            bend = variable.cost.bend(mw)
+            slopes.append(slope)
+            trends.append(trend)
+            bends.append(bend + self.nox_price * variable.excess.bend(mw) if self.nox_price else bend)
+        missing = problem.total_mw - fsum(self.loads)
+        excess = 0.0 if problem.allowance is None else problem.excess(self.loads)
+        on_average = self.nox_price > 0.0 or excess > (problem.allowance or 0.0)
+        if on_average and max(trends) - min(trends) <= 1e-12 * abs(trends[0]):
+            # No shift between these units changes the average, so they cannot put a price on it.
+            on_average = False
+            if excess < -(problem.allowance or 0.0):
+                slopes = [slope - self.nox_price * trend for slope, trend in zip(slopes, trends, strict=True)]
+                self.nox_price = 0.0
+
+        flattest = 1e-9 * (max(map(abs, slopes)) or 1.0)  # stands in for the bend of a straight line
+        weights = [1.0 / (bend if abs(bend) > flattest else flattest) for bend in bends]
+        if min(weights) < 0.0 and not _is_minimum(weights, trends, on_average):
+            weights = [weight if weight > 0.0 else 1.0 / flattest for weight in weights]
+        # Measured from the flattest unit, whose great weight would otherwise multiply the rounding.
+        datum = slopes[weights.index(max(weights, key=abs))]
+        slopes = [slope - datum for slope in slopes]
+        weight, self._trend, offsets, spread = _moments(weights, trends)
+        level = (missing + sum([w * slope for w, slope in zip(weights, slopes, strict=True)])) / weight
+        rise = 0.0
+        if on_average and spread:
+            pull = sum(
+                [w * offset * slope for w, offset, slope in zip(weights, offsets, slopes, strict=True)]
+            )
+            rise = max((excess + self._trend * missing - pull) / spread, -self.nox_price)
+        self.price = datum + level + rise * self._trend
+        self.nox_price += rise
+        return [
+            w * (level - s - rise * offset) for w, s, offset in zip(weights, slopes, offsets, strict=True)
+        ]
+
+    def _slopes(self, at: int, piece: Range) -> tuple[float, float]:
+        """A unit's slope of cost + nox_price * excess, and of excess alone."""
+        variable, mw, inside = self._variables[at], self.loads[at], 0.5 * (piece[0] + piece[1])
+        trend = 0.0 if self._problem.allowance is None else variable.excess.slope(mw, inside)
+        return variable.cost.slope(mw, inside) + self.nox_price * trend, trend
+
+    def shadow_price(self) -> float | None:
+        """The price of power at a stationary point on the average limit, which takes two unlike free units."""
+        pairs = sorted((self._slopes(at, piece) for at, piece in self.free.items()), key=lambda pair: pair[1])
+        if not pairs or pairs[-1][1] - pairs[0][1] <= 1e-9 * abs(pairs[0][1]):
+            return None
+        (clean_slope, clean_trend), (dirty_slope, dirty_trend) = pairs[0], pairs[-1]
+        return clean_slope + clean_trend * (clean_slope - dirty_slope) / (dirty_trend - clean_trend)
+
+    def exits(self, way: int) -> list[tuple[float, float, int, Range]]:
+        """Slope, trend, unit and piece of each held unit that could move up (1) or down (-1)."""
+        return [
+            (*self._slopes(at, piece), at, piece)
+            for at, variable in enumerate(self._variables)
+            if at not in self.free and (piece := variable.piece(self.loads[at], way))
+        ]
+
+    def release(self) -> bool:
+        """Frees the held units that should move. False if there are none: the point is stationary."""
+        problem = self._problem
+        if not self.free:
+            way = -1 if problem.total_mw - fsum(self.loads) < -problem.slack_mw else 1
+            choices = [(way * slope, at, piece) for slope, _, at, piece in self.exits(way)]
+            if choices:
+                _, at, self.free[at] = min(choices)
+            return bool(choices)
+
+        exits = [
+            (way * (slope - self.price), way * (trend - self._trend), at, piece)
+            for way in (1, -1)
+            for slope, trend, at, piece in self.exits(way)
+        ]
+        if not problem.keeps_average(self.loads):
+            # The unit that cleans the average for the least extra cost.
+            choices = [
+                (dearer / -dirtier, at, piece) for dearer, dirtier, at, piece in exits if dirtier < -1e-12
+            ]
+            if choices:
+                rise, at, self.free[at] = min(choices)
+                self.nox_price = max(self.nox_price + rise, 0.0)
+            return bool(choices)
+        gainers = {at: piece for dearer, _, at, piece in exits if dearer < -1e-10 * abs(self.price)}
+        self.free.update(gainers)
+        return bool(gainers)
+
+
+def _moments(weights: list[float], trends: list[float]) -> tuple[float, float, list[float], float]:
+    """The total weight, the trends' weighted mean, their offsets from it, and their weighted spread."""
+    weight = sum(weights) or 1e-300
+    if not any(trends):
+        return weight, 0.0, trends, 0.0
+    datum = trends[weights.index(max(weights, key=abs))]
+    shift = sum([w * (trend - datum) for w, trend in zip(weights, trends, strict=True)]) / weight
+    offsets = [trend - datum - shift for trend in trends]
+    return weight, datum + shift, offsets, sum([w * u * u for w, u in zip(weights, offsets, strict=True)])
+
+
+def _is_minimum(weights: list[float], trends: list[float], on_average: bool) -> bool:
+    """Whether Newton's step heads for a minimum although some curves are concave (the inertia test)."""
+    if sum(weights) == 0.0:
+        return False
+    weight, _, _, spread = _moments(weights, trends)
+    return sum(w < 0.0 for w in weights) == (weight < 0.0) + (on_average and spread < 0.0)

@@ -1,0 +1,83 @@
+"""The problem as the algorithms see it: only the units that can move, and one total for them to meet."""
+
+from bisect import bisect_left, bisect_right
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import fsum
+from typing import NamedTuple
+
+from .curve import FLAT, Curve
+from .polynomial import Polynomial
+from .ranges import Range, Ranges, range_near
+
+SNAP_MW = 1e-10  # a load this near an edge or a kink is on it
+MET_MW = 1e-6  # a total this near the demand meets it
+
+
+class Variable(NamedTuple):
+    """One unit's load."""
+
+    ranges: Ranges
+    cost: Curve
+    # Load times (NOx - nox_average_limit). The average is kept when these sum to zero or less.
+    excess: Curve = FLAT
+    # For `published`, which searches between the limits and counts NOx over the licence as a violation.
+    limits: Range = (0.0, 0.0)
+    over_licence: Polynomial = ()
+
+    def settle(self, mw: float) -> float:
+        """The nearest allowed load, put exactly on an edge or a kink if it is within rounding of one."""
+        low, high = range_near(self.ranges, mw)
+        if mw <= low + SNAP_MW:
+            return low
+        if mw >= high - SNAP_MW:
+            return high
+        kinks = self.cost.kinks
+        at = bisect_left(kinks, mw - SNAP_MW)
+        return kinks[at] if at < len(kinks) and kinks[at] <= mw + SNAP_MW else mw
+
+    def allows(self, mw: float) -> bool:
+        low, high = range_near(self.ranges, mw)
+        return low <= mw <= high
+
+    def piece(self, mw: float, direction: int = 0) -> Range | None:
+        """The smooth, allowed stretch just above a load (1), just below it (-1) or all around it (0)."""
+        low, high = range_near(self.ranges, mw)
+        if kinks := self.cost.kinks:
+            at = bisect_left(kinks, mw) if direction < 0 else bisect_right(kinks, mw)
+            low = max(low, kinks[at - 1]) if at else low
+            high = min(high, kinks[at]) if at < len(kinks) else high
+        if (direction >= 0 and mw >= high) or (direction <= 0 and mw <= low):
+            return None
+        return low, high
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Equations 14 to 18: least cost, with the loads summing to `total_mw`."""
+
+    variables: Sequence[Variable]
+    total_mw: float
+    base_cost: float = 0.0  # of the units that cannot move
+    base_excess: float = 0.0
+    allowance: float | None = None  # the excess that rounding may leave; None with no average limit
+
+    @property
+    def slack_mw(self) -> float:
+        """How far rounding may leave the loads from the total."""
+        return min(max(2e-9, 1e-13 * self.total_mw), 0.5 * MET_MW)
+
+    def cost(self, loads: Sequence[float]) -> float:
+        """Equation 9."""
+        return self.base_cost + fsum([v.cost.value(mw) for v, mw in zip(self.variables, loads, strict=True)])
+
+    def excess(self, loads: Sequence[float]) -> float:
+        terms = [v.excess.value(mw) for v, mw in zip(self.variables, loads, strict=True)]
+        return self.base_excess + fsum(terms)
+
+    def keeps_average(self, loads: Sequence[float]) -> bool:
+        return self.allowance is None or self.excess(loads) <= self.allowance
+
+    def accepts(self, loads: Sequence[float]) -> bool:
+        """Whether loads that are each allowed also meet the total and keep the average."""
+        return abs(fsum(loads) - self.total_mw) <= self.slack_mw and self.keeps_average(loads)

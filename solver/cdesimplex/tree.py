@@ -1,0 +1,200 @@
+"""The proof: split the units' ranges, best bound first, until no part can hold a better allocation."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from heapq import heappop, heappush
+from math import inf
+from typing import NamedTuple
+
+from . import ordering
+from .budget import Budget
+from .outline import NARROWEST_MW, Outline
+from .polish import polish
+from .problem import Problem
+from .relaxation import Prices, Relaxation, Relaxed
+
+_MOST_OPEN = 100_000  # caps the memory of a long budget
+
+
+class Node(NamedTuple):
+    bound: float
+    serial: int  # falling, so that of equal bounds the newest comes first
+    narrowed: dict[int, Outline]
+    prices: Prices
+
+
+class Shortfall(NamedTuple):
+    """How far the relaxation is under the true curves, by unit and by remedy."""
+
+    loose: dict[int, float]  # the outline is coarse here: refine it
+    bridged: dict[int, float]  # the hull spans a hump or a zone here: split the range
+
+
+class Tree:
+    """Branch and bound from a feasible allocation. `loads` is always the best one known."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        loads: Sequence[float],
+        budget: Budget,
+        *,
+        relative: float = 0.0,
+        absolute: float = 0.0,
+        ceiling: float = inf,
+    ) -> None:
+        """The proof ends within either tolerance of the best cost, or once the bound passes the ceiling."""
+        self.loads = list(loads)
+        self.cost = problem.cost(loads)
+        self.splits = 0
+        self._problem = problem
+        self._budget = budget
+        self._relaxation = Relaxation(problem, budget)
+        self._relative = relative
+        self._absolute = max(absolute, 3.0 * self._relaxation.cost_margin)
+        self._ceiling = ceiling
+        self._outlines = [Outline.of(variable) for variable in problem.variables]
+        self._open = [Node(-inf, 0, {}, Prices())]
+        self._closed_bound = inf
+        self._serial = self._visits = 0
+
+    @property
+    def bound(self) -> float:
+        """No feasible allocation costs less. Finite after the first step."""
+        return min(self.cost, self._closed_bound, self._open[0].bound if self._open else inf)
+
+    @property
+    def finished(self) -> bool:
+        return not 0 < len(self._open) < _MOST_OPEN or self._open[0].bound >= self._cutoff
+
+    @property
+    def _tolerance(self) -> float:
+        return max(self._relative * abs(self.cost), self._absolute)
+
+    @property
+    def _cutoff(self) -> float:
+        return min(self.cost - self._tolerance, self._ceiling)
+
+    @cached_property
+    def _chains(self) -> dict[int, list[int]]:
+        return ordering.chains(self._problem.variables)
+
+    def offer(self, loads: list[float]) -> bool:
+        """Takes a feasible allocation if it is the best so far."""
+        cost = self._problem.cost(loads)
+        if cost >= self.cost - self._relaxation.cost_margin:
+            return False
+        self.loads, self.cost = loads, cost
+        return True
+
+    def step(self) -> bool:
+        """Visits the open node with the lowest bound. True if that found a better allocation."""
+        node = heappop(self._open)
+        self._visits += 1
+        self._budget.nodes += 1
+        outlines = self._outlines.copy()
+        for at, outline in node.narrowed.items():
+            outlines[at] = outline
+        relaxed = self._relaxation.solve(outlines, node.prices, self._cutoff, 0.05 * self._tolerance)
+        if relaxed is None:
+            return False
+        node = Node(max(node.bound, relaxed.bound), 0, node.narrowed, relaxed.prices)
+        if node.bound >= self._cutoff:
+            self._close(node)
+            return False
+
+        shortfall = self._shortfall(outlines, relaxed)
+        loose, bridged = sum(shortfall.loose.values()), sum(shortfall.bridged.values())
+        # The relaxed point is worth polishing if it promises a gain, and now and then in case it hides one.
+        promising = relaxed.cost + loose + bridged < self._cutoff or self._visits.bit_count() == 1
+        improved = promising and self._try(relaxed)
+        if node.bound >= self._cutoff:
+            self._close(node)
+        elif improved and loose > 0.0 and self._refine(node, outlines, dict(enumerate(self.loads))):
+            # An outline that touches the curve at the optimum gives the exact bound there.
+            self._reopen(node, node.narrowed, Prices(node.prices.power, node.prices.nox))
+        else:
+            self._divide(node, outlines, relaxed, shortfall)
+        return improved
+
+    def _try(self, relaxed: Relaxed) -> bool:
+        loads = polish(
+            self._problem, [point[0] for point in relaxed.points], self._budget, relaxed.prices.nox
+        )
+        return loads is not None and self.offer(loads)
+
+    def _shortfall(self, outlines: list[Outline], relaxed: Relaxed) -> Shortfall:
+        # Even while the average has no price, an excess that the hull hides has to be looked into.
+        nox_price = relaxed.prices.nox or 1e-3 * self._relaxation.typical_nox_price
+        shortfall = Shortfall({}, {})
+        mixed = set(relaxed.mixed)
+        for at, (mw, cost, excess, on_curve) in enumerate(relaxed.points):
+            if on_curve:
+                continue
+            variable = outlines[at].variable
+            true_cost = variable.cost.value(mw)
+            true_excess = variable.excess.value(mw) if nox_price else 0.0
+            short = max(true_cost - cost, 0.0) + nox_price * max(true_excess - excess, 0.0)
+            if at not in mixed:
+                shortfall.loose[at] = short
+            elif not variable.allows(mw) and abs(variable.settle(mw) - mw) > self._problem.slack_mw:
+                shortfall.bridged[at] = max(short, self.cost - relaxed.bound)
+            else:
+                traced = outlines[at].traced(mw)
+                coarse = (
+                    traced and true_cost - traced[1] + nox_price * (true_excess - traced[2]) > 0.5 * short
+                )
+                (shortfall.loose if coarse else shortfall.bridged)[at] = short
+        return shortfall
+
+    def _divide(self, node: Node, outlines: list[Outline], relaxed: Relaxed, shortfall: Shortfall) -> None:
+        """Refines or splits, whichever promises more. A node that allows neither keeps its bound."""
+        loose, bridged = shortfall
+        loads = [point[0] for point in relaxed.points]
+        widest = max(bridged.values(), default=0.0)
+        if sum(loose.values()) > widest:
+            least = 0.02 * max(loose.values())
+            if self._refine(node, outlines, {at: loads[at] for at, short in loose.items() if short > least}):
+                self._reopen(node, node.narrowed, node.prices)
+                return
+        for at, short in sorted((loose | bridged).items(), key=lambda item: -item[1]):
+            outline = outlines[at]
+            if short > 0.0 and outline.high - outline.low > NARROWEST_MW:
+                inset = 0.01 * (outline.high - outline.low) if outline.variable.allows(loads[at]) else 0.0
+                mw = min(max(loads[at], outline.low + inset), outline.high - inset)
+                if outline.low < mw < outline.high:
+                    self._split(node, outlines, at, mw)
+                    return
+        self._close(node)
+
+    def _refine(self, node: Node, outlines: list[Outline], loads: dict[int, float]) -> bool:
+        """A unit that the node has not narrowed is refined for every node at once."""
+        changed = False
+        for at, mw in loads.items():
+            finer = outlines[at].refined(mw)
+            if finer is not outlines[at]:
+                (node.narrowed if at in node.narrowed else self._outlines)[at] = finer
+                changed = True
+        return changed
+
+    def _split(self, node: Node, outlines: list[Outline], at: int, mw: float) -> None:
+        self.splits += 1
+        chain = self._chains[at]
+        place = chain.index(at)
+        for units, cut in ((chain[place:], Outline.below), (chain[: place + 1], Outline.above)):
+            narrowed = node.narrowed.copy()
+            for unit in units:
+                part = cut(outlines[unit], mw)
+                if part is None:
+                    break
+                if part is not outlines[unit]:
+                    narrowed[unit] = part
+            else:
+                self._reopen(node, narrowed, node.prices)
+
+    def _reopen(self, node: Node, narrowed: dict[int, Outline], prices: Prices) -> None:
+        self._serial -= 1
+        heappush(self._open, Node(node.bound, self._serial, narrowed, prices))
+
+    def _close(self, node: Node) -> None:
+        self._closed_bound = min(self._closed_bound, node.bound)
