@@ -5,10 +5,12 @@ import sys
 
 import typer
 
+from loadshare.cli.mock import mock
 from loadshare.cli.output import note
 from loadshare.errors import InputError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+app.command()(mock)
 
 
 def main() -> None:

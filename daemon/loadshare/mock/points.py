@@ -1,0 +1,141 @@
+"""The DCS's tag database: each node's raw value and quality, and what they mean to the plant.
+
+It shares no conversion with the client, so that a mistake in one shows up against the other.
+"""
+
+import ctypes
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from asyncua.ua.status_codes import StatusCodes
+
+from loadshare.errors import InputError
+from loadshare.settings import FLAG_ROLES, NodeName, Settings, Tag, TagKey
+
+Raw = bool | int | float | str
+
+GOOD = StatusCodes.Good
+_COUNTERS = {"heartbeat", "dcs_heartbeat", "status"}
+_WHOLE = {
+    "SByte": (-(2**7), 2**7 - 1),
+    "Byte": (0, 2**8 - 1),
+    "Int16": (-(2**15), 2**15 - 1),
+    "UInt16": (0, 2**16 - 1),
+    "Int32": (-(2**31), 2**31 - 1),
+    "UInt32": (0, 2**32 - 1),
+    "Int64": (-(2**63), 2**63 - 1),
+    "UInt64": (0, 2**64 - 1),
+}
+_TYPE_OF = {bool: "Boolean", int: "Int32", str: "String"}
+_PLAIN = Tag(node="s=unmapped")
+
+
+@dataclass(eq=False)
+class Point:
+    """One node. Several inputs may share it, as `online` and `remote` share an enumerated unit state."""
+
+    tags: dict[TagKey, Tag]
+    type_name: str
+    raw: Raw = 0
+    status: int = GOOD
+    refuses_writes: bool = False
+    # What each flag was last told to be. A unit that is off has no "remote" state to show, but resumes it.
+    intent: dict[TagKey, bool] = field(default_factory=dict)
+
+    def meaning(self, key: TagKey, raw: Raw) -> float:
+        tag = self.tags[key]
+        if key.role in FLAG_ROLES:
+            return bool(raw) if tag.true_values is None else raw in tag.true_values
+        return float(raw) * tag.scale + tag.offset
+
+    def twins(self, key: TagKey) -> list[TagKey]:
+        """The key, and those of other units for which this node is the very same signal."""
+        return [other for other, tag in self.tags.items() if other.role == key.role and tag == self.tags[key]]
+
+    def put(self, key: TagKey, value: float) -> None:
+        if key.role in FLAG_ROLES:
+            self.intent |= dict.fromkeys(self.twins(key), bool(value))
+            self.raw = max(self._states(), key=lambda raw: self._fit(key, raw))
+        else:
+            self.raw = self._as_type((value - self.tags[key].offset) / self.tags[key].scale)
+
+    def put_raw(self, raw: Raw) -> None:
+        self.raw = raw
+        self.intent = {key: bool(self.meaning(key, raw)) for key in self.intent}
+
+    def _states(self) -> list[Raw]:
+        if self.type_name == "Boolean":
+            return [False, True]
+        listed = [value for tag in self.tags.values() for value in tag.true_values or ()]
+        if self.type_name == "String":
+            return [*(value for value in listed if isinstance(value, str)), "Off", ""]
+        numbers = [value for value in listed if not isinstance(value, str)]
+        return [self._as_type(number) for number in (*numbers, *range(len(numbers) + 2))]
+
+    def _fit(self, key: TagKey, raw: Raw) -> tuple[bool, int]:
+        matches = {flag: self.meaning(flag, raw) == wanted for flag, wanted in self.intent.items()}
+        return matches[key], sum(matches.values())
+
+    def _as_type(self, number: float) -> Raw:
+        if self.type_name in _WHOLE:
+            low, high = _WHOLE[self.type_name]
+            return round(min(high, max(low, number)))
+        if self.type_name == "Boolean":
+            return bool(number)
+        return ctypes.c_float(number).value if self.type_name == "Float" else float(number)
+
+
+class Points:
+    """Every signal of the plant, in the plant's units. One with no tag exists too, unseen by clients."""
+
+    def __init__(self, settings: Settings, types: Mapping[TagKey, str]) -> None:
+        sharing: dict[NodeName, dict[TagKey, Tag]] = {}
+        for key, tag in settings.mapped_tags.items():
+            sharing.setdefault(tag.name, {})[key] = tag
+        self.served = {name: Point(tags, _type_name(tags, types)) for name, tags in sharing.items()}
+        self._points = {key: point for point in self.served.values() for key in point.tags}
+        tables = [("", settings.tags), *((unit.name, unit.tags) for unit in settings.units)]
+        for key in (TagKey(unit, role) for unit, table in tables for role, tag in table if tag is None):
+            self._points[key] = Point({key: _PLAIN}, _type_name({key: _PLAIN}, {}))
+        for key, point in self._points.items():
+            point.put(key, key.role in FLAG_ROLES)
+        self._changed: dict[Point, None] = {}
+
+    def point(self, key: TagKey) -> Point:
+        return self._points[key]
+
+    def __getitem__(self, key: TagKey) -> float:
+        point = self._points[key]
+        return point.meaning(key, point.raw)
+
+    def __setitem__(self, key: TagKey, value: float) -> None:
+        point = self._points[key]
+        before = point.raw
+        point.put(key, value)
+        if point.raw != before:
+            self.touch(point)
+
+    def told(self, flag: TagKey) -> bool:
+        """What a flag was last set to, even where a shared node cannot show it."""
+        return self._points[flag].intent[flag]
+
+    def touch(self, point: Point) -> None:
+        self._changed[point] = None
+
+    def take_changed(self) -> list[Point]:
+        changed, self._changed = list(self._changed), {}
+        return changed
+
+
+def _type_name(tags: Mapping[TagKey, Tag], types: Mapping[TagKey, str]) -> str:
+    if chosen := [types[key] for key in tags if key in types]:
+        return chosen[0]
+    listed = [value for tag in tags.values() for value in tag.true_values or ()]
+    numbers = {key: tag for key, tag in tags.items() if key.role not in FLAG_ROLES}
+    if not numbers:
+        return _TYPE_OF[type(listed[0])] if listed else "Boolean"
+    if any(isinstance(value, str) for value in listed):
+        names = " and ".join(map(str, tags))
+        raise InputError(f"{names} share a node, which cannot hold both text and a number; give each its own")
+    counts = all(key.role in _COUNTERS and (tag.scale, tag.offset) == (1, 0) for key, tag in numbers.items())
+    return "Int32" if counts else "Double"

@@ -1,0 +1,88 @@
+"""Scenario files: what happens to the mock plant, and when."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, StrictBool, StrictStr
+
+from loadshare.errors import InputError
+from loadshare.settings import Settings
+from loadshare.settings.base import Finite, Positive, Table
+from loadshare.settings.load import read_toml
+from loadshare.settings.problems import Problems, unknown_key
+
+Quality = Literal["good", "uncertain", "bad"]
+
+# The keys that say what an event is about, each with the actions that need it.
+_SUBJECTS = {
+    "unit": ("online", "remote", "high_limit_mw", "nox_bias"),
+    "tag": ("quality", "refuse_writes"),
+}
+
+
+class Event(Table):
+    at_s: Annotated[Finite, Field(ge=0)]
+
+    demand_mw: Finite | None = None
+    ramp_s: Positive | None = None
+    enable: StrictBool | None = None
+    freeze_dcs_heartbeat: StrictBool | None = None
+
+    unit: StrictStr | None = None
+    online: StrictBool | None = None
+    remote: StrictBool | None = None
+    high_limit_mw: Annotated[Finite, Field(ge=0)] | None = None
+    nox_bias: Finite | None = None
+
+    tag: StrictStr | None = None
+    quality: Quality | None = None
+    refuse_writes: StrictBool | None = None
+
+
+def load_scenario(path: Path, settings: Settings) -> tuple[Event, ...]:
+    """Read a scenario for this plant, reporting all its problems at once."""
+    if not path.exists():
+        raise InputError(f"{path} does not exist; check the path of the scenario file")
+    document = read_toml(path)
+    problems = Problems(path.parent)
+    problems.extend(
+        f'unknown table "{key}"; {unknown_key(key, ["event"])}' for key in document if key != "event"
+    )
+    tables = document.get("event")
+    if not isinstance(tables, list) or not tables:
+        problems.append("there is no [[event]]; start each event with [[event]], in double brackets")
+        tables = []
+    events = []
+    for number, raw in enumerate(tables, 1):
+        if event := problems.read(Event, raw, f"event {number}"):
+            events.append(event)
+        if isinstance(raw, dict):
+            problems.extend(f"event {number}: {problem}" for problem in _misfits(raw, settings))
+    if problems:
+        raise InputError(*(f"{path}: {problem}" for problem in problems))
+    return tuple(events)
+
+
+def _misfits(raw: dict[str, Any], settings: Settings) -> Iterator[str]:
+    """Works on the raw table, so that a faulty value neither hides these problems nor causes them."""
+    known = {
+        "unit": [unit.name for unit in settings.units],
+        "tag": [str(key) for key in settings.mapped_tags],
+    }
+    for subject, actions in _SUBJECTS.items():
+        name, asked = raw.get(subject), [action for action in actions if action in raw]
+        if name is None and asked:
+            yield f'{asked[0]} needs a {subject}; add one, such as {subject} = "{known[subject][0]}"'
+        if name is not None and not asked and raw.keys() <= Event.model_fields.keys():
+            yield f"nothing happens to its {subject}; add one of {', '.join(actions)}"
+        if isinstance(name, str) and name not in known[subject]:
+            yield f'{subject} "{name}" is not in the configuration; {unknown_key(name, known[subject])}'
+    if "ramp_s" in raw and "demand_mw" not in raw:
+        yield "ramp_s needs demand_mw; add the demand to ramp to"
+    if "freeze_dcs_heartbeat" in raw and settings.tags.dcs_heartbeat is None:
+        yield "freeze_dcs_heartbeat has nothing to freeze; add dcs_heartbeat to [tags] in the configuration"
+    if "nox_bias" in raw and raw.get("unit") in known["unit"] and f"{raw['unit']}.nox" not in known["tag"]:
+        yield f"nox_bias would not show; add tags.nox to unit {raw['unit']} in the configuration"
+    if raw.keys() <= {"at_s"}:
+        yield "nothing happens; add an action, such as demand_mw"
