@@ -12,6 +12,7 @@ from loadshare.control.decision import Alarm, Allocation, Decision, Solution, St
 from loadshare.control.grid import Grid
 from loadshare.control.memory import Memory, UnitMemory, after_reload, after_write
 from loadshare.control.snapshot import GOOD, Reading, Snapshot, UnitInputs
+from loadshare.control.states import assess
 
 __all__ = [
     "FORCED_TRIGGERS",
@@ -29,6 +30,7 @@ __all__ = [
     "UnitMemory",
     "after_reload",
     "after_write",
+    "assess",
     "decide",
     "equal_loading",
     "still_holds",

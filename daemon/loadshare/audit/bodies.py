@@ -1,0 +1,198 @@
+"""The body of each kind of record, to and from the types of `control`.
+
+What belongs to units is stored as lists in the order of the configuration in force, which keeps a
+decision small. Field names are spelled out here, not taken from the types, because they are the format.
+"""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from cdesimplex import Work
+from loadshare import __version__
+from loadshare.audit.format import Entry
+from loadshare.control import (
+    GOOD,
+    Allocation,
+    Decision,
+    Grid,
+    Memory,
+    Reading,
+    Snapshot,
+    Solution,
+    State,
+    UnitInputs,
+    UnitMemory,
+)
+from loadshare.settings import Settings, TagKey
+
+UNIT_INPUTS = ("online", "remote", "actual", "high_limit", "low_limit", "nox", "setpoint")
+_UNIT_MEMORY = ("target_mw", "setpoint_mw", "steering", "rise_mw", "fall_mw", "crossing", "nox_offset")
+_FIGURES = ("imbalance_mw", "heat", "cost", "baseline_heat", "baseline_cost")
+_SOLUTION = (
+    "status",
+    "objective",
+    "lower_bound",
+    "gap",
+    "binding",
+    "marginal_heat_rate",
+    "found_by",
+    "over_licence",
+    "passed_up",
+)
+
+
+def config_entry(settings: Settings) -> Entry:
+    return Entry.now("config", {"version": __version__, "config": settings.for_record()})
+
+
+def state_entry(decision: Decision, snapshot: Snapshot) -> Entry:
+    body: dict[str, Any] = {
+        "state": decision.state.label,
+        "reason": decision.reason,
+        "alarms": [{"code": a.code, "unit": a.unit, "text": a.text} for a in decision.alarms],
+    }
+    if decision.state is State.HOLDING:
+        body["inputs"] = _encode_inputs(snapshot)
+    return Entry.now("state", body)
+
+
+def write_entry(settings: Settings, decision_seq: int, outcomes: Mapping[TagKey, tuple[str, str]]) -> Entry:
+    """`outcomes` has each written tag's outcome and, unless that is good, the reason."""
+    body: dict[str, Any] = {"decision": decision_seq}
+    for role in ("setpoint", "advice"):
+        found = [outcomes.get(TagKey(unit.name, role)) for unit in settings.units]
+        if any(found):
+            body[role] = [outcome and outcome[0] for outcome in found]
+    body.update((key.role, outcome) for key, (outcome, _) in outcomes.items() if not key.unit)
+    if reasons := {str(key): reason for key, (_, reason) in outcomes.items() if reason}:
+        body["reasons"] = reasons
+    return Entry.now("write", body)
+
+
+def decision_entry(
+    settings: Settings, memory: Memory, snapshot: Snapshot, now: float, state: State, allocation: Allocation
+) -> Entry:
+    """`memory` is the one that went into the cycle, so that each decision can be replayed alone."""
+    units = [[getattr(memory.of(unit), name) for name in _UNIT_MEMORY] for unit in settings.units]
+    body = {
+        **encode_allocation(state, allocation),
+        "seed": settings.solver.seed,
+        "solve_ms": round(allocation.solve_ms, 2),
+        "inputs": _encode_inputs(snapshot),
+        "now": now,
+        "memory": [memory.at, int(memory.state), memory.demand_mw, memory.lineup, [_trim(u) for u in units]],
+    }
+    return Entry.now("decision", body)
+
+
+def encode_allocation(state: State, allocation: Allocation) -> dict[str, Any]:
+    """The part of a decision that a replay must reproduce."""
+    solution = {name: getattr(allocation.solution, name) for name in _SOLUTION}
+    return {
+        "state": state.label,
+        "trigger": allocation.trigger,
+        "demand_mw": allocation.demand_mw,
+        "roles": list(allocation.roles),
+        "targets_mw": list(allocation.targets_mw),
+        "setpoints_mw": list(allocation.setpoints_mw),
+        **{
+            name: round(getattr(allocation, name), 6 if name == "imbalance_mw" else 3) + 0.0
+            for name in _FIGURES
+        },
+        "nox": [None if nox is None else round(nox, 6) for nox in allocation.nox],
+        **{name: list(value) if isinstance(value, tuple) else value for name, value in solution.items()},
+        "work": [list(work) for work in allocation.work],
+    }
+
+
+def decode_allocation(body: Mapping[str, Any]) -> Allocation:
+    targets, setpoints = tuple(body["targets_mw"]), tuple(body["setpoints_mw"])
+    solution: dict[str, Any] = {name: body[name] for name in _SOLUTION}
+    solution.update(binding=tuple(body["binding"]), over_licence=tuple(body["over_licence"]))
+    loads = targets
+    if body["state"] == State.CONTROLLING.label:
+        loads = tuple(
+            s if role == "steered" else t
+            for role, s, t in zip(body["roles"], setpoints, targets, strict=True)
+        )
+    return Allocation(
+        trigger=body["trigger"],
+        demand_mw=body["demand_mw"],
+        roles=tuple(body["roles"]),
+        targets_mw=targets,
+        setpoints_mw=setpoints,
+        loads_mw=loads,
+        **{name: body[name] for name in _FIGURES},
+        nox=tuple(body["nox"]),
+        solution=Solution(**solution),
+        work=tuple(Work(*work) for work in body["work"]),
+        solve_ms=body["solve_ms"],
+    )
+
+
+def decode_memory(settings: Settings, body: Mapping[str, Any]) -> Memory:
+    at, state, demand_mw, lineup, rows = body["memory"]
+    units = {
+        unit.name: UnitMemory(**dict(zip(_UNIT_MEMORY, row, strict=False)))
+        for unit, row in zip(settings.units, rows, strict=True)
+    }
+    # The remembered solution is not stored: a cycle either replaces it or carries it into its own record.
+    return Memory(at, State(state), units, demand_mw, lineup, decode_allocation(body).solution)
+
+
+def _trim(row: list[Any]) -> list[Any]:
+    """Drop the trailing entries that have their defaults."""
+    blank = [getattr(UnitMemory(), name) for name in _UNIT_MEMORY]
+    while row and row[-1] == blank[len(row) - 1]:
+        row.pop()
+    return row
+
+
+def _encode_reading(reading: Reading | None) -> object:
+    if reading is None or reading.usable is not None:
+        return reading and reading.value
+    finite = reading.value is not None and math.isfinite(reading.value)
+    return {"value": reading.value if finite else None, "quality": reading.quality}
+
+
+def decode_reading(stored: Any) -> Reading | None:
+    if isinstance(stored, dict):
+        return Reading(stored["value"], stored["quality"])
+    return None if stored is None else Reading(stored, GOOD)
+
+
+def _encode_inputs(snapshot: Snapshot) -> dict[str, Any]:
+    body: dict[str, Any] = {
+        "demand": _encode_reading(snapshot.demand),
+        "enable": _encode_reading(snapshot.enable),
+        "units": [[_encode_reading(getattr(unit, name)) for name in UNIT_INPUTS] for unit in snapshot.units],
+    }
+    if snapshot.dcs_heartbeat is not None:
+        body["dcs_heartbeat"] = _encode_reading(snapshot.dcs_heartbeat)
+        body["dcs_still_s"] = snapshot.dcs_still_s
+    if any(unit.grid != Grid() for unit in snapshot.units):
+        body["nodes"] = [[unit.grid.node_type, unit.grid.scale, unit.grid.offset] for unit in snapshot.units]
+    if any(unit.refusing for unit in snapshot.units):
+        body["refusing"] = [unit.refusing for unit in snapshot.units]
+    return body
+
+
+def decode_inputs(inputs: Mapping[str, Any]) -> Snapshot:
+    count = len(inputs["units"])
+    nodes, refusing = inputs.get("nodes", [()] * count), inputs.get("refusing", [False] * count)
+    units = tuple(
+        UnitInputs(
+            **{name: decode_reading(stored) for name, stored in zip(UNIT_INPUTS, row, strict=True)},
+            grid=Grid(*node),
+            refusing=refuses,
+        )
+        for row, node, refuses in zip(inputs["units"], nodes, refusing, strict=True)
+    )
+    return Snapshot(
+        decode_reading(inputs["demand"]) or Reading(None),
+        units,
+        decode_reading(inputs["enable"]),
+        decode_reading(inputs.get("dcs_heartbeat")),
+        inputs.get("dcs_still_s", 0.0),
+    )

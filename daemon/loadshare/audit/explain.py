@@ -1,0 +1,146 @@
+"""One decision in plain words."""
+
+from collections.abc import Iterator
+
+from loadshare.audit.bodies import decode_allocation, decode_inputs
+from loadshare.audit.format import Record, format_time
+from loadshare.control import Allocation, State, UnitInputs
+from loadshare.settings import Settings, UnitSettings
+
+_TRIGGERS = {
+    "start": "loadshare had just entered this state",
+    "demand": "the demand changed",
+    "units": "a unit's status, limits or load changed",
+    "tick": "the schedule called for it",
+    "reload": "the configuration was reloaded",
+    "retry": "an earlier write had been refused",
+    "ramp": "the setpoints were still on their way to the target",
+    "tracking": "a unit's actual moved",
+}
+_ROLES = {
+    "offline": "it was offline",
+    "local": "it was in local",
+    "bad input": "one of its flags or limits had bad quality",
+    "refusing": "the server was refusing its setpoint",
+    "no range": "its live limits left no load to set",
+}
+_LIMITS = {
+    "min_mw": "its minimum load",
+    "max_mw": "its maximum load",
+    "high_limit": "its live high limit (a derate)",
+    "low_limit": "its live low limit",
+    "nox_limit": "its NOx licence",
+    "zone": "the edge of a forbidden zone",
+}
+
+
+def describe_moment(time_us: int, event: Record | None, following: Record | None) -> Iterator[str]:
+    when = format_time(time_us)
+    if event is None or event.kind == "stop":
+        since = f": it stopped at {format_time(event.time_us)}" if event else ""
+        yield f"At {when} loadshare was not running{since}."
+        return
+    if following is None or following.kind == "start":
+        yield f"Nothing later was recorded in that run, so loadshare may not have been running at {when}."
+    if event.kind == "start":
+        yield f"At {when} loadshare was starting."
+        return
+    yield f"At {when} the recorded state was {event.body['state']}: {event.body['reason']}."
+    yield from (f"Alarm: {alarm['text']}." for alarm in event.body["alarms"])
+
+
+def describe_decision(settings: Settings, decision: Record, write: Record | None) -> Iterator[str]:
+    allocation, inputs = decode_allocation(decision.body), decode_inputs(decision.body["inputs"])
+    controlling = decision.body["state"] == State.CONTROLLING.label
+    yield (
+        f"Decision {decision.seq} was made at {format_time(decision.time_us)}, "
+        f"while {decision.body['state']}, because {_TRIGGERS.get(allocation.trigger, allocation.trigger)}."
+    )
+    yield _balance(allocation)
+    yield ""
+    for index, unit in enumerate(settings.units):
+        yield _unit(unit, index, allocation, inputs.units[index], controlling) + _outcome(
+            unit, index, allocation, write
+        )
+    yield ""
+    yield from _economy(settings, allocation)
+    yield from _licence(settings, allocation)
+
+
+def _balance(allocation: Allocation) -> str:
+    demand = f"The demand was {allocation.demand_mw:.2f} MW"
+    if abs(allocation.imbalance_mw) < 0.005:
+        return f"{demand}, and it was met."
+    side = "short" if allocation.imbalance_mw > 0 else "over"
+    cause = "ramp rates or the setpoints' resolution"
+    if allocation.solution.status == "infeasible":
+        cause = ", ".join(allocation.solution.binding) or "having no unit to steer"
+    return f"{demand}; the total was {abs(allocation.imbalance_mw):.2f} MW {side}, because of {cause}."
+
+
+def _unit(
+    unit: UnitSettings, index: int, allocation: Allocation, inputs: UnitInputs, controlling: bool
+) -> str:
+    load, target, role = allocation.loads_mw[index], allocation.targets_mw[index], allocation.roles[index]
+    if role in _ROLES:
+        return f"{unit.name} was counted at {load:.2f} MW and not steered, because {_ROLES[role]}."
+    actual = inputs.actual.usable if inputs.actual else None
+    text = f"{unit.name} was {'set to' if controlling else 'advised'} {load:.2f} MW"
+    text += "" if actual is None else f" (actual {actual:.2f} MW)"
+    if abs(load - target) > max(0.005, inputs.grid.step_mw):
+        text += f", ramping toward {target:.2f} MW"
+    held = [words for key, words in _LIMITS.items() if f"{unit.name}.{key}" in allocation.solution.binding]
+    if unit.name in allocation.solution.over_licence:
+        return f"{text}: its cleanest load, since it is over its licence at every load."
+    if held:
+        return f"{text}: held there by {' and '.join(held)}."
+    if allocation.solution.found_by == "calm":
+        return f"{text}: kept from swapping load for a very small saving."
+    return f"{text}: no limit of its own held it; the split with the others set its load."
+
+
+def _outcome(unit: UnitSettings, index: int, allocation: Allocation, write: Record | None) -> str:
+    setpoint_mw = allocation.setpoints_mw[index]
+    if setpoint_mw is None:
+        return ""
+    outcomes = write.body.get("setpoint") if write else None
+    outcome = outcomes[index] if outcomes else "unknown"
+    reason = (
+        write.body.get("reasons", {}).get(f"{unit.name}.setpoint") if write else "no outcome was recorded"
+    )
+    return f" Write of {setpoint_mw:.2f} MW: {outcome}{f' ({reason})' if reason else ''}."
+
+
+def _economy(settings: Settings, allocation: Allocation) -> Iterator[str]:
+    solution, per_hour = allocation.solution, f"{settings.heat_unit}/h"
+    measure = "per hour" if settings.priced else per_hour
+    yield (
+        f"Modelled heat was {allocation.heat:,.1f} {per_hour}, against {allocation.baseline_heat:,.1f} at "
+        f"equal loading: a saving of {allocation.saving_pct:.2f}%{' in fuel cost' if settings.priced else ''}."
+    )
+    if solution.lower_bound is None or solution.gap is None:
+        yield "The method in use gives no proof of how close the target is to the optimum."
+    else:
+        claim = "proven optimal" if solution.gap <= settings.solver.tolerance else "not proven optimal"
+        yield (
+            f"The target was {claim}: no split can go below {solution.lower_bound:,.1f} {measure}, "
+            f"a gap of {solution.gap:.1e}."
+        )
+    if solution.found_by == "calm":
+        yield f"To stay calm, a saving of {solution.passed_up:,.1f} {measure} was passed up."
+
+
+def _licence(settings: Settings, allocation: Allocation) -> Iterator[str]:
+    rows = list(zip(settings.units, allocation.loads_mw, allocation.nox, strict=True))
+    margins = [
+        (u.model.nox_limit - nox, u.name, nox) for u, _, nox in rows if nox is not None and u.model.nox_limit
+    ]
+    if margins:
+        margin, name, nox = min(margins)
+        verdict = "kept by every unit" if margin > -1e-6 else "NOT kept"
+        yield f"By the curves the NOx licence was {verdict}. Least margin: {name}, {margin:.3f} at {nox:.3f}."
+    running = [(mw, nox) for _, mw, nox in rows if nox is not None and mw > 0]
+    if (limit := settings.plant.nox_average_limit) is not None and running:
+        average = sum(mw * nox for mw, nox in running) / sum(mw for mw, _ in running)
+        verdict = "within" if average < limit + 1e-6 else "OVER"
+        yield f"The NOx average was {average:.3f}, {verdict} its limit of {limit:g}."

@@ -1,0 +1,93 @@
+"""The record for other programs, with units by name."""
+
+import csv
+import json
+from collections.abc import Iterable, Iterator
+from typing import Any, TextIO
+
+from loadshare.audit.bodies import UNIT_INPUTS, decode_reading
+from loadshare.audit.format import Record, format_time
+from loadshare.audit.reader import Reader
+from loadshare.text import printable
+
+_PER_UNIT = ("roles", "targets_mw", "setpoints_mw", "nox", "setpoint", "advice")
+_CSV_COLUMNS = (
+    *("seq", "time", "kind", "state", "trigger", "demand_mw", "imbalance_mw", "heat", "baseline_heat"),
+    *("cost", "baseline_cost", "status", "lower_bound", "gap", "binding", "detail"),
+)
+_CSV_PER_UNIT = {"setpoints_mw": "setpoint_mw", "targets_mw": "target_mw", "nox": "nox"}
+
+
+def unit_names(config: Record | None) -> list[str]:
+    return [unit["name"] for unit in config.body["config"].get("unit", [])] if config else []
+
+
+def expanded(reader: Reader, since_us: int | None, until_us: int | None) -> Iterator[dict[str, Any]]:
+    names: list[str] = []
+    for record, config in reader.records(since_us, until_us):
+        try:
+            # The outcome of a month's last decision can come before the new file's configuration.
+            names = unit_names(config) or names
+            yield expand(record, names)
+        except (KeyError, TypeError, ValueError, OverflowError):
+            reader.damage.append(f"record {record.seq} is malformed; run `loadshare audit verify`")
+
+
+def expand(record: Record, names: list[str]) -> dict[str, Any]:
+    line = {"seq": record.seq, "time": format_time(record.time_us), "kind": record.kind, **record.body}
+    for key in _PER_UNIT:
+        if key in line:
+            line[key] = {
+                name: value for name, value in zip(names, line[key], strict=True) if value is not None
+            }
+    if "inputs" in line:
+        inputs = line["inputs"]
+        line["inputs"] = _readings((role, inputs.get(role)) for role in ("demand", "enable", "dcs_heartbeat"))
+        line["inputs"]["units"] = {
+            name: _readings(zip(UNIT_INPUTS, row, strict=True))
+            for name, row in zip(names, inputs["units"], strict=True)
+        }
+    for key in ("now", "memory"):  # only a replay can use these
+        line.pop(key, None)
+    line["hash"] = record.hash.hex()
+    return line
+
+
+def _readings(stored: Iterable[tuple[str, Any]]) -> dict[str, Any]:
+    return {role: reading._asdict() for role, value in stored if (reading := decode_reading(value))}
+
+
+def write_jsonl(reader: Reader, since_us: int | None, until_us: int | None, out: TextIO) -> None:
+    out.writelines(json.dumps(line) + "\n" for line in expanded(reader, since_us, until_us))
+
+
+def write_csv(reader: Reader, since_us: int | None, until_us: int | None, out: TextIO) -> None:
+    """A row per record, and three columns for each unit that any configuration names."""
+    names = list(dict.fromkeys(name for config in reader.configs() for name in unit_names(config)))
+    writer = csv.writer(out)
+    per_unit = [(key, name) for key in _CSV_PER_UNIT for name in names]
+    writer.writerow(map(_cell, [*_CSV_COLUMNS, *(f"{name}.{_CSV_PER_UNIT[key]}" for key, name in per_unit)]))
+    for line in expanded(reader, since_us, until_us):
+        row = {**line, "binding": " ".join(line.get("binding", ())), "detail": _detail(line)}
+        if line["kind"] != "decision":
+            row["status"] = None
+        cells = [*map(row.get, _CSV_COLUMNS), *(line.get(key, {}).get(name) for key, name in per_unit)]
+        writer.writerow(map(_cell, cells))
+
+
+def _detail(line: dict[str, Any]) -> str:
+    if line["kind"] == "state":
+        return "; ".join([line["reason"], *(alarm["text"] for alarm in line["alarms"])])
+    if line["kind"] == "write":
+        failures = [f"{tag} {reason}" for tag, reason in line.get("reasons", {}).items()]
+        return f"decision {line['decision']}: {'; '.join(failures) or 'all writes good'}"
+    return f"loadshare {line['version']}" if "version" in line else ""
+
+
+def _cell(value: object) -> object:
+    """A spreadsheet runs text that starts like a formula; a leading apostrophe keeps it text."""
+    if not isinstance(value, str):
+        return value
+    # Where the list separator is a semicolon, a spreadsheet would start a new cell after one.
+    text = printable(value).replace(";", ",")
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
