@@ -11,10 +11,9 @@ from . import average, explain, methods
 from .budget import Budget
 from .errors import shown
 from .lineup import Running, held_mw, line_up, problem_for
-from .methods import Outcome, Seed
+from .methods import Outcome, Start
 from .model import Plant
 from .options import Options
-from .polish import polish
 from .problem import MET_MW, Problem
 from .result import Result, Status, Work
 from .totals import nearest_allocation
@@ -23,8 +22,6 @@ from .validation import MAX_VALUE, Checker
 _DEFAULTS = Options()
 # Kept back from the budget for the step that is under way, the last polish and the result.
 _RESERVE_S, _RESERVE_S_PER_UNIT = 5e-4, 3e-5
-# At the last total that keeps the average there is next to no choice left, and the price of NOx is unbounded.
-_MOST_NODES_AT_THE_EDGE = 30
 
 
 def solve(
@@ -85,9 +82,9 @@ def solve(
 
     movable = [entry.unit.name for entry in chosen if entry.movable]
     if _leaves_a_choice(problem, loads):
-        seeds = [*_warm_start(problem, movable, start, loads, budget), (loads, "repair")]
+        warm = [start.get(name, mw) for name, mw in zip(movable, loads, strict=True)] if start else None
         with np.errstate(all="ignore"):
-            outcome = _run(problem, seeds, options, budget, average_stops_it)
+            outcome = _run(problem, Start(loads, warm), options, budget, average_stops_it)
     else:
         outcome = Outcome(loads, "limits", inf if options.method == "certified" else None)
 
@@ -159,19 +156,11 @@ def _leaves_a_choice(problem: Problem, loads: list[float]) -> bool:
     return len(loads) > 1 and loads not in (lowest, highest)
 
 
-def _warm_start(
-    problem: Problem, names: list[str], start: Mapping[str, float], fallback: list[float], budget: Budget
-) -> list[Seed]:
-    """The given loads, brought onto this total."""
-    if not start:
-        return []
-    loads = polish(problem, [start.get(name, mw) for name, mw in zip(names, fallback, strict=True)], budget)
-    return [] if loads is None else [(loads, "warm_start")]
-
-
-def _run(problem: Problem, seeds: list[Seed], options: Options, budget: Budget, at_the_edge: bool) -> Outcome:
+def _run(problem: Problem, start: Start, options: Options, budget: Budget, at_the_edge: bool) -> Outcome:
     if options.method == "published":
-        return methods.published(problem, seeds, options, budget)
+        return methods.published(problem, start, options, budget)
     if options.method == "search":
-        return methods.search(problem, seeds, options, budget)
-    return methods.certified(problem, seeds, options, budget, _MOST_NODES_AT_THE_EDGE if at_the_edge else inf)
+        return methods.search(problem, start, options, budget)
+    # At the last total that keeps the average there is next to no choice left, and the price of NOx is
+    # unbounded, so the bound may never close. It gets about the effort that finding that total took.
+    return methods.certified(problem, start, options, budget, 10 + 2 * budget.nodes if at_the_edge else inf)

@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Sequence
 
 from .lineup import Running
-from .polish import Descent
 from .problem import MET_MW, Problem
 from .ranges import range_near
 
@@ -41,13 +40,28 @@ def on_average_limit(problem: Problem, loads: Sequence[float]) -> bool:
 
 def marginal_cost(problem: Problem, loads: Sequence[float]) -> float | None:
     """The slope of the objective for a rise in demand or, when no unit can rise, for a fall."""
-    descent = Descent(problem, loads)
     if on_average_limit(problem, loads):
-        return descent.shadow_price()
-    if descent.free:
-        descent.step()
-        return descent.price
-    if rises := descent.exits(1):
-        return min(rises)[0]
-    falls = descent.exits(-1)
-    return max(falls)[0] if falls else None
+        return _marginal_cost_on_average(problem, loads)
+    for way in (0, 1, -1):  # at an optimum, all the units that are free to move have the same slope
+        if slopes := [slope for _, slope in _slopes(problem, loads, way)]:
+            return max(slopes) if way < 0 else min(slopes)
+    return None
+
+
+def _marginal_cost_on_average(problem: Problem, loads: Sequence[float]) -> float | None:
+    """One more megawatt has to be shared by a cleaner and a dirtier free unit, so that the average holds."""
+    free = sorted(_slopes(problem, loads, 0))
+    if not free or free[-1][0] - free[0][0] <= 1e-9 * abs(free[0][0]):
+        return None
+    (clean, clean_cost), (dirty, dirty_cost) = free[0], free[-1]
+    return (dirty * clean_cost - clean * dirty_cost) / (dirty - clean)
+
+
+def _slopes(problem: Problem, loads: Sequence[float], way: int) -> list[tuple[float, float]]:
+    """The slopes of excess and of cost, for each unit that can move up (1), down (-1) or both (0)."""
+    slopes = []
+    for variable, mw in zip(problem.variables, loads, strict=True):
+        if piece := variable.piece(mw, way):
+            inside = 0.5 * (piece[0] + piece[1])
+            slopes.append((variable.excess.slope(mw, inside), variable.cost.slope(mw, inside)))
+    return slopes

@@ -1,5 +1,6 @@
 """The problem as arrays, so that a whole population is scored, and repaired, in a few operations."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from itertools import zip_longest
 
@@ -7,10 +8,12 @@ import numpy as np
 
 from . import operators
 from .curve import Curve
+from .dice import Dice, Turns, random_turns
 from .operators import Floats
 from .options import Parameters
 from .polynomial import Polynomial
 from .problem import Problem
+from .ranges import Range
 from .simplex import Scored
 
 _STRIDE_MW = 2.0**18  # above any load, so that every unit's thresholds fit on one sorted axis
@@ -20,15 +23,16 @@ class Polynomials:
     """One polynomial for each unit."""
 
     def __init__(self, polynomials: Sequence[Polynomial]) -> None:
-        terms = list(zip_longest(*polynomials, fillvalue=0.0)) or [(0.0,) * len(polynomials)]
-        self._terms = np.array(terms[::-1])
+        terms = list(zip_longest(*polynomials, fillvalue=0.0))
+        terms += [(0.0,) * len(polynomials)] * (2 - len(terms))
+        self._constant, *self._middle, self._leading = np.array(terms)
 
     def __call__(self, loads: Floats) -> Floats:
-        total = np.empty_like(loads)
-        total[:] = self._terms[0]
-        for term in self._terms[1:]:
-            total *= loads
+        total: Floats = loads * self._leading
+        for term in reversed(self._middle):
             total += term
+            total *= loads
+        total += self._constant
         return total
 
 
@@ -61,8 +65,9 @@ class Costs:
         self._lines = None
         if any(curve.lines for curve in curves):
             self._lines = Lookup([c.corners for c in curves], [c.lines or [(0.0, 0.0, 0.0)] for c in curves])
-        self._rippled = np.array([at for at, curve in enumerate(curves) if curve.amplitude], dtype=np.intp)
-        self._valves = np.array([(c.amplitude, c.frequency, c.origin) for c in curves if c.amplitude]).T
+        self._rippled = [at for at, curve in enumerate(curves) if curve.amplitude]
+        if self._rippled:
+            self._valves = np.array([(c.amplitude, c.frequency, c.origin) for c in curves if c.amplitude]).T
 
     def __call__(self, loads: Floats) -> Floats:
         costs = self._polynomials(loads)
@@ -70,23 +75,22 @@ class Costs:
             start, height, slope = self._lines(loads)
             costs += height + slope * (loads - start)
         total: Floats = costs.sum(axis=1)
-        if len(self._rippled):
+        if self._rippled:
             amplitude, frequency, origin = self._valves
-            total += np.abs(amplitude * np.sin(frequency * (origin - loads[:, self._rippled]))).sum(axis=1)
+            phases = frequency * (origin - loads.take(self._rippled, axis=1))
+            total += np.abs(amplitude * np.sin(phases)).sum(axis=1)
         return total
 
 
-class Landscape:
-    """What both ways of handling the constraints share. Subclasses say how a trial is made admissible."""
+class Landscape(ABC):
+    """What both ways of handling the constraints share."""
 
-    def __init__(
-        self, problem: Problem, limits: Sequence[tuple[float, float]], rng: np.random.Generator
-    ) -> None:
+    def __init__(self, problem: Problem, limits: Sequence[Range], dice: Dice) -> None:
         variables = problem.variables
         self.low: Floats = np.array([low for low, _ in limits])
         self.high: Floats = np.array([high for _, high in limits])
-        self._problem = problem
-        self._rng = rng
+        self.problem = problem
+        self._dice = dice
         self._costs = Costs([variable.cost for variable in variables])
         self._excesses = None
         if problem.allowance is not None:
@@ -97,73 +101,76 @@ class Landscape:
             middles = [[0.5 * (own[at - 1][1] + own[at][0]) for at in range(1, len(own))] for own in allowed]
             self._ranges = Lookup(middles, allowed)
 
-    def score(self, trials: Floats) -> Scored:
-        raise NotImplementedError
+    @abstractmethod
+    def admissible(self, trials: Floats, turns: Turns | None = None) -> Floats:
+        """The trials, brought back inside the limits."""
 
-    def score_feasible(self, loads: Sequence[Sequence[float]]) -> Scored:
-        """Allocations known to be feasible, untouched."""
-        rows = np.array(loads)
-        return Scored(rows, self._costs(rows), np.zeros(len(rows)))
+    @abstractmethod
+    def _violation(self, loads: Floats) -> Floats: ...
 
-    def _over_average(self, loads: Floats) -> Floats | float:
-        if self._excesses is None:
-            return 0.0
-        over: Floats = np.maximum(self._excesses(loads).sum(axis=1) + self._problem.base_excess, 0.0)
-        return over
+    def first_members(self, drawn: Floats) -> Floats:
+        return drawn
+
+    def score(self, loads: Floats) -> Scored:
+        return Scored(loads, self._costs(loads) + self.problem.base_cost, self._violation(loads))
+
+    def _plant_violation(self, loads: Floats, epsilon: float) -> Floats:
+        """Of the demand, and of the NOx average if there is one."""
+        violation = operators.balance_violation(loads, self.problem.total_mw, epsilon)
+        if self._excesses:
+            violation += np.maximum(self._excesses(loads).sum(axis=1) + self.problem.base_excess, 0.0)
+        return violation
 
 
 class Penalised(Landscape):
     """The paper's way: search between the units' limits, and let selection deal with the constraints."""
 
-    def __init__(self, problem: Problem, parameters: Parameters, rng: np.random.Generator) -> None:
-        super().__init__(problem, [variable.limits for variable in problem.variables], rng)
+    def __init__(self, problem: Problem, parameters: Parameters, dice: Dice) -> None:
+        super().__init__(problem, [variable.limits for variable in problem.variables], dice)
         self._parameters = parameters
         self._over_licence = Polynomials([variable.over_licence for variable in problem.variables])
 
-    def score(self, trials: Floats) -> Scored:
-        loads = operators.reinitialise(trials, self.low, self.high, self._rng.random(trials.shape))
-        balance = operators.balance_violation(
-            loads, self._problem.total_mw, self._parameters.balance_tolerance_mw
-        )
-        over = np.maximum(self._over_licence(loads), 0.0)
+    def admissible(self, trials: Floats, turns: Turns | None = None) -> Floats:
+        return operators.reinitialise(trials, self.low, self.high, self._dice.rng.random(trials.shape))
+
+    def _violation(self, loads: Floats) -> Floats:
+        over = self._over_licence(loads)
         if self._ranges:  # the paper has no zones: the depth into one counts like NOx over the licence
             low, high = self._ranges(loads)
-            over += np.maximum(np.maximum(low - loads, loads - high), 0.0)
-        violation = operators.total_violation(
-            balance + self._over_average(loads), over, self._parameters.feasibility_tolerance
-        )
-        return Scored(loads, self._costs(loads), violation)
+            over = np.maximum(over, np.maximum(low - loads, loads - high))
+        balance = self._plant_violation(loads, self._parameters.balance_tolerance_mw)
+        return operators.total_violation(balance, over, self._parameters.feasibility_tolerance)
 
 
 class Repaired(Landscape):
     """Every trial is first moved onto the demand and into the allowed ranges."""
 
-    def __init__(self, problem: Problem, rng: np.random.Generator) -> None:
-        super().__init__(problem, [(v.ranges[0][0], v.ranges[-1][1]) for v in problem.variables], rng)
+    def __init__(self, problem: Problem, dice: Dice) -> None:
+        super().__init__(problem, [(v.ranges[0][0], v.ranges[-1][1]) for v in problem.variables], dice)
 
-    def score(self, trials: Floats) -> Scored:
-        loads = self._balance(trials, self.low, self.high)
+    def first_members(self, drawn: Floats) -> Floats:
+        # Missing the demand shows in a member's violation; standing in a zone would not.
+        return self.admissible(drawn) if self._ranges else drawn
+
+    def admissible(self, trials: Floats, turns: Turns | None = None) -> Floats:
+        turns = turns or random_turns(self._dice.rng, *trials.shape)
+        loads = self._balance(trials, self.low, self.high, turns)
         if self._ranges:
             low, high = self._ranges(loads)
-            loads = self._balance(loads, low, high)
-        problem = self._problem
-        balance = operators.balance_violation(loads, problem.total_mw, 0.5 * problem.slack_mw)
-        return Scored(loads, self._costs(loads), balance + self._over_average(loads))
+            loads = self._balance(loads, low, high, turns)
+        return loads
 
-    def _balance(self, trials: Floats, low: Floats, high: Floats) -> Floats:
-        """One unit, drawn at random, takes the imbalance; what it has no room for passes to the next.
+    def _violation(self, loads: Floats) -> Floats:
+        return self._plant_violation(loads, 0.5 * self.problem.slack_mw)
+
+    def _balance(self, trials: Floats, low: Floats, high: Floats, turns: Turns) -> Floats:
+        """The unit whose turn is first takes the imbalance; what it has no room for passes to the next.
 
         Sharing it out instead would pull every unit off the limit or valve point that it had found.
         """
         loads = np.minimum(np.maximum(trials, low), high)
-        missing = (self._problem.total_mw - loads.sum(axis=1))[:, None]
-        room = np.where(missing > 0.0, high - loads, loads - low)
-        ahead = room.cumsum(axis=1)
-        whole = ahead[:, -1:].copy()
-        ahead -= room
-        count, units = loads.shape
-        first = (self._rng.random(count) * units).astype(np.intp)
-        ahead -= ahead[np.arange(count), first][:, None]
-        ahead += whole * (np.arange(units) < first[:, None])
-        loads += np.copysign(np.maximum(np.abs(missing) - ahead, 0.0), missing)
+        missing = self.problem.total_mw - loads.sum(axis=1, keepdims=True)
+        room = np.abs(np.where(missing > 0.0, high, low) - loads)
+        taken_before = room.take(turns.into).cumsum(axis=1).take(turns.back) - room
+        loads += np.copysign(np.maximum(np.abs(missing) - taken_before, 0.0), missing)
         return np.minimum(np.maximum(loads, low), high)

@@ -1,12 +1,11 @@
-"""The three methods. Each starts from a feasible allocation, so each can be stopped at any time."""
+"""The three methods. Each is given a feasible allocation to fall back on, so each can stop at any time."""
 
 from collections.abc import Sequence
 from math import inf
 from typing import NamedTuple
 
-import numpy as np
-
 from .budget import Budget
+from .dice import Dice
 from .landscape import Penalised, Repaired
 from .options import Options, parameters_for
 from .polish import polish
@@ -16,8 +15,13 @@ from .tree import Tree
 
 # A generation takes about as long as five nodes, so the search gets a tenth of a long proof's time.
 _NODES_PER_GENERATION = 48
+# Most proofs end within this many nodes. A warm start could not shorten those, only make them vary.
+_NODES_BEFORE_WARM_START = 4
 
-Seed = tuple[list[float], str]  # a feasible allocation, and the stage that it came from
+
+class Start(NamedTuple):
+    feasible: list[float]
+    warm: list[float] | None  # the caller's, which need not meet anything
 
 
 class Outcome(NamedTuple):
@@ -26,70 +30,77 @@ class Outcome(NamedTuple):
     bound: float | None = None
 
 
-def published(problem: Problem, seeds: Sequence[Seed], options: Options, budget: Budget) -> Outcome:
-    """The paper to the letter. It takes no seeds, but one is the answer if it ends outside the constraints."""
+def published(problem: Problem, start: Start, options: Options, budget: Budget) -> Outcome:
+    """The paper to the letter. The start is the answer only if the search ends outside the constraints."""
     parameters = parameters_for(options)
-    rng = np.random.default_rng(options.seed)
-    population = Population(Penalised(problem, parameters, rng), parameters, rng, budget)
+    dice = Dice(options.seed, parameters, len(problem.variables))
+    population = Population(Penalised(problem, parameters, dice), parameters, dice, budget)
     _evolve_until_stalled(population, options, budget)
     if population.violation > 0.0:
-        return Outcome(*seeds[-1])
+        return Outcome(start.feasible, "repair")
     return Outcome(_settled(problem, population.champion), population.found_by)
 
 
-def search(problem: Problem, seeds: Sequence[Seed], options: Options, budget: Budget) -> Outcome:
+def search(problem: Problem, start: Start, options: Options, budget: Budget) -> Outcome:
     population = _repaired_population(problem, options, budget)
-    for seed in seeds:
-        population.admit(*seed)
+    if start.warm and (warm := polish(problem, start.warm, budget)):
+        population.admit(warm, problem.cost(warm), "warm_start")
+    population.admit(start.feasible, problem.cost(start.feasible), "repair")
     _evolve_until_stalled(population, options, budget)
     return _finish(problem, population, options, budget)
 
 
 def certified(
-    problem: Problem, seeds: Sequence[Seed], options: Options, budget: Budget, most_nodes: float = inf
+    problem: Problem, start: Start, options: Options, budget: Budget, most_nodes: float = inf
 ) -> Outcome:
     """The proof and the search take turns, and each hands the other its best allocation."""
     population = _repaired_population(problem, options, budget)
     # A little inside the tolerance, so that rounding in the reported gap cannot undo the proof.
-    tree = Tree(problem, seeds[0][0], budget, relative=0.9 * options.tolerance)
+    tree = Tree(problem, start.feasible, budget, relative=0.9 * options.tolerance)
+    population.admit(tree.loads, tree.cost, "repair")
     polished = None
-    for loads, source in seeds:
-        population.admit(loads, source)
-        tree.offer(loads)
 
-    def branch() -> None:
+    def branch(until: float) -> None:
         nonlocal polished
-        source = "branching" if tree.splits else "relaxation"
-        if tree.step():
-            population.admit(tree.loads, source)
-            polished = tree.loads
+        while not tree.visits or (tree.visits < until and not tree.finished and budget.allows()):
+            source = "branching" if tree.splits else "relaxation"
+            if tree.step():
+                polished = tree.loads
+                population.admit(tree.loads, tree.cost, source)
 
     def evolve() -> None:
-        before = population.cost
+        before = population.champion
         population.evolve()
-        if population.cost < before:
+        if population.champion is not before:
             tree.offer(population.champion)
 
-    branch()
+    branch(_NODES_BEFORE_WARM_START)
+    if (
+        start.warm
+        and not tree.finished
+        and (warm := polish(problem, start.warm, budget))
+        and tree.offer(warm)
+    ):
+        polished = tree.loads
+        population.admit(tree.loads, tree.cost, "warm_start")
     evolve()
-    nodes = 1
-    while not tree.finished and nodes < most_nodes and budget.allows():
-        branch()
-        nodes += 1
-        if nodes % _NODES_PER_GENERATION == 0 and not population.exhausted and budget.allows():
+    while not tree.finished and tree.visits < most_nodes and budget.allows():
+        branch(min(tree.visits + _NODES_PER_GENERATION, most_nodes))
+        if not tree.finished and not population.exhausted and budget.allows():
             evolve()
-    if population.champion == polished:
+    if population.champion is polished:
         return Outcome(population.champion, population.found_by, tree.bound)
     return _finish(problem, population, options, budget)._replace(bound=tree.bound)
 
 
 def _repaired_population(problem: Problem, options: Options, budget: Budget) -> Population:
-    rng = np.random.default_rng(options.seed)
-    return Population(Repaired(problem, rng), parameters_for(options), rng, budget)
+    parameters = parameters_for(options)
+    dice = Dice(options.seed, parameters, len(problem.variables))
+    return Population(Repaired(problem, dice), parameters, dice, budget)
 
 
 def _evolve_until_stalled(population: Population, options: Options, budget: Budget) -> None:
-    patience = parameters_for(options).stall_generations
+    patience = population.parameters.stall_generations
     mark, marked_at = (inf, inf), 0
     while True:
         population.evolve()

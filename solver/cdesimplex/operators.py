@@ -11,11 +11,12 @@ Flags = NDArray[np.bool_]
 def _squared_distances(members: Floats, others: Floats) -> Floats:
     """From each member to each other of its group, less a constant for each member."""
     # Centred, so that a population that has converged still has distances above the rounding.
-    centre = others[:, :1]
-    members, others = members - centre, others - centre
-    lengths: Floats = np.einsum("gkd,gkd->gk", others, others)
-    products: Floats = np.einsum("gmd,gkd->gmk", members, others)  # unlike @, never calls on BLAS threads
-    return lengths[:, None, :] - 2.0 * products
+    centre = others[..., :1, :]
+    others = others - centre
+    # Unlike @, einsum never calls on BLAS and its threads.
+    products: Floats = np.einsum("...md,...kd->...mk", members - centre, others)
+    lengths: Floats = np.einsum("...kd,...kd->...k", others, others)
+    return lengths[..., None, :] - 2.0 * products
 
 
 def nearest_neighbours(members: Floats, size: int) -> Indexes:
@@ -39,7 +40,7 @@ def updated_success(success: Floats, bred: Indexes, won: Flags) -> Floats:
 
 def nearest_memory(members: Floats, archive: Floats) -> Floats:
     """Section IV.A.2: for each member, the nearest of the subpopulations' best."""
-    nearest: Floats = archive[_squared_distances(members[None], archive[None])[0].argmin(axis=1)]
+    nearest: Floats = archive.take(_squared_distances(members, archive).argmin(axis=1), axis=0)
     return nearest
 
 
@@ -71,13 +72,16 @@ def hybrid(first: Floats, second: Floats, weight: float) -> Floats:
     return weight * first + (1.0 - weight) * second
 
 
-def crossover(
-    targets: Floats, mutants: Floats, rate: float | Floats, draws: Floats, forced: Indexes
-) -> Floats:
-    """Equation 4. `forced` is j_rand."""
-    taken = draws <= rate
-    taken[np.arange(len(targets)), forced] = True
-    return np.where(taken, mutants, targets)
+def crossover_mask(rate: float | Floats, draws: Floats, forced: Indexes) -> Flags:
+    """The condition of equation 4. `forced` is j_rand."""
+    crossed = draws <= rate
+    crossed[np.arange(len(crossed)), forced] = True
+    return crossed
+
+
+def crossover(targets: Floats, mutants: Floats, crossed: Flags) -> Floats:
+    """Equation 4."""
+    return np.where(crossed, mutants, targets)
 
 
 def reinitialise(trials: Floats, low: Floats, high: Floats, draws: Floats) -> Floats:

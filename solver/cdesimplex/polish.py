@@ -13,7 +13,8 @@ from .ranges import Range
 
 _STILL_MW = 1e-7  # convergence is quadratic, so after a step this small nothing is left
 _UNTIMED_STEPS = 8
-_MOST_STEPS = 80
+_MOST_STEPS = 60
+_MOST_MISSES = 3  # rests at an infeasible point, before concluding that no feasible one is near
 
 
 def polish(
@@ -22,6 +23,7 @@ def polish(
     """The best feasible allocation met on the way down from `loads`, which need not be feasible."""
     descent = Descent(problem, loads, nox_price)
     best, best_cost = None, inf
+    misses = 0
     for count in range(1, _MOST_STEPS + 1):
         still = descent.step()
         last = count == _MOST_STEPS or (count >= _UNTIMED_STEPS and not budget.allows())
@@ -32,7 +34,9 @@ def polish(
                 if cost >= best_cost:
                     break
                 best, best_cost = reached, cost
-            if last or not descent.release():
+            else:
+                misses += 1
+            if last or misses > _MOST_MISSES or not descent.release():
                 break
     return best
 
@@ -121,15 +125,7 @@ class Descent:
         trend = 0.0 if self._problem.allowance is None else variable.excess.slope(mw, inside)
         return variable.cost.slope(mw, inside) + self.nox_price * trend, trend
 
-    def shadow_price(self) -> float | None:
-        """The price of power at a stationary point on the average limit, which takes two unlike free units."""
-        pairs = sorted((self._slopes(at, piece) for at, piece in self.free.items()), key=lambda pair: pair[1])
-        if not pairs or pairs[-1][1] - pairs[0][1] <= 1e-9 * abs(pairs[0][1]):
-            return None
-        (clean_slope, clean_trend), (dirty_slope, dirty_trend) = pairs[0], pairs[-1]
-        return clean_slope + clean_trend * (clean_slope - dirty_slope) / (dirty_trend - clean_trend)
-
-    def exits(self, way: int) -> list[tuple[float, float, int, Range]]:
+    def _exits(self, way: int) -> list[tuple[float, float, int, Range]]:
         """Slope, trend, unit and piece of each held unit that could move up (1) or down (-1)."""
         return [
             (*self._slopes(at, piece), at, piece)
@@ -142,7 +138,7 @@ class Descent:
         problem = self._problem
         if not self.free:
             way = -1 if problem.total_mw - fsum(self.loads) < -problem.slack_mw else 1
-            choices = [(way * slope, at, piece) for slope, _, at, piece in self.exits(way)]
+            choices = [(way * slope, at, piece) for slope, _, at, piece in self._exits(way)]
             if choices:
                 _, at, self.free[at] = min(choices)
             return bool(choices)
@@ -150,7 +146,7 @@ class Descent:
         exits = [
             (way * (slope - self.price), way * (trend - self._trend), at, piece)
             for way in (1, -1)
-            for slope, trend, at, piece in self.exits(way)
+            for slope, trend, at, piece in self._exits(way)
         ]
         if not problem.keeps_average(self.loads):
             # The unit that cleans the average for the least extra cost.

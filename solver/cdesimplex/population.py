@@ -1,11 +1,12 @@
 """cDESImplex itself: subpopulations that evolve by competitive DE and are sharpened by the simplex method."""
 
-from collections.abc import Sequence
+from math import inf
 
 import numpy as np
 
 from . import operators, simplex
 from .budget import Budget
+from .dice import Dice, Throw
 from .landscape import Landscape
 from .operators import Floats
 from .options import Parameters
@@ -15,48 +16,51 @@ from .simplex import Scored
 class Population:
     """The members, and the champion: the best allocation that has been among them, and where it came from."""
 
-    def __init__(
-        self, landscape: Landscape, parameters: Parameters, rng: np.random.Generator, budget: Budget
-    ) -> None:
+    def __init__(self, landscape: Landscape, parameters: Parameters, dice: Dice, budget: Budget) -> None:
+        self.parameters = parameters
         self._landscape = landscape
-        self._parameters = parameters
-        self._rng = rng
+        self._dice = dice
         self._budget = budget
         self._range = landscape.high - landscape.low
         self._size = parameters.subpopulation_size
         count = parameters.subpopulations * self._size
         self._starts = np.arange(0, count, self._size)[:, None]
-        self.members = self._score(landscape.low + rng.random((count, len(self._range))) * self._range)
+        self.members = landscape.score(landscape.first_members(landscape.low + dice.shares * self._range))
+        budget.evaluations += count
         self.success: Floats = np.zeros(count)
         self._admitted = 0
         self.champion: list[float] = []
         self.found_by = ""
-        self.cost = self.violation = np.inf
+        self.cost = self.violation = inf
 
     @property
     def exhausted(self) -> bool:
-        parameters, budget = self._parameters, self._budget
+        parameters, budget = self.parameters, self._budget
         return (
             budget.generations >= parameters.max_generations
             or budget.evaluations + len(self.success) > parameters.max_evaluations
         )
 
-    def admit(self, loads: Sequence[float], source: str) -> None:
+    def admit(self, loads: list[float], cost: float, source: str) -> None:
         """A feasible allocation from elsewhere challenges a member, each time of the next subpopulation."""
-        self._budget.evaluations += 1
-        new = self._landscape.score_feasible([loads])
-        group, seat = self._admitted % len(self._starts), self._admitted // len(self._starts) % self._size
-        row = slice(group * self._size + seat, group * self._size + seat + 1)
+        seat, group = divmod(self._admitted % len(self.success), len(self._starts))
+        row = group * self._size + seat
         self._admitted += 1
-        if new.beats(self.members.take(row))[0]:
-            self.members.put(row, new)
-        self._crown(new, 0, source)
+        members = self.members
+        if members.violation[row] > 0.0 or cost < members.cost[row]:
+            members.loads[row], members.cost[row], members.violation[row] = loads, cost, 0.0
+        if self._dethrones(cost, 0.0):
+            self.champion, self.cost, self.violation, self.found_by = loads, cost, 0.0, source
 
     def evolve(self) -> None:
         """One generation and, when it is due, a pass of the simplex method."""
-        members = self.members
-        bred = operators.compete(self.success, operators.nearest_neighbours(members.loads, self._size))
-        trials = self._score(self._trials(members.loads[bred]))
+        members, throw = self.members, self._dice.throw()
+        if self._budget.generations:
+            bred = operators.compete(self.success, operators.nearest_neighbours(members.loads, self._size))
+        else:  # all success rates start equal, so no neighbour can win
+            bred = np.arange(len(self.success))
+        mutants = self._mutants(members.loads.take(bred, axis=0), throw)
+        trials = self._score(operators.crossover(members.loads, mutants, throw.crossed), throw)
         won = ~members.beats(trials)  # a tie goes to the trial, as in equation 5
         self.members = Scored(
             np.where(won[:, None], trials.loads, members.loads),
@@ -65,33 +69,27 @@ class Population:
         )
         self.success = operators.updated_success(self.success, bred, won)
         self._budget.generations += 1
-        self._crown_best("evolution")
-        if self._budget.generations % self._parameters.simplex_every == 0:
+        self._crown("evolution")
+        if self._budget.generations % self.parameters.simplex_every == 0:
             self._simplex_pass()
-            self._crown_best("simplex")
+            self._crown("simplex")
 
-    def _trials(self, chosen: Floats) -> Floats:
-        loads, parameters = self.members.loads, self._parameters
-        count, units = loads.shape
-        draws = self._rng.random((4, count, units))
-        picks = self._rng.random((5, count))
-        first, second = operators.distinct_pairs(picks[:4].reshape(2, 2, count), self._size)
-        archive = loads[self._ranked()[:, 0]]
-        steps = np.empty((3, count, units))
+    def _mutants(self, chosen: Floats, throw: Throw) -> Floats:
+        loads = self.members.loads
+        archive = loads.take(self._ranked()[:, 0], axis=0)
+        steps = np.empty_like(throw.scales)
         steps[0] = operators.nearest_memory(chosen, archive) - chosen
-        steps[1:] = loads[first] - loads[second]
-        factors = operators.scale_factor(steps, self._range, draws[:3])
-        mutants = operators.hybrid(
+        steps[1:] = loads.take(throw.first, axis=0) - loads.take(throw.second, axis=0)
+        factors = operators.scale_factor(steps, self._range, throw.scales)
+        return operators.hybrid(
             operators.toward_best(chosen, steps[0], steps[1], factors[0], factors[1]),
             operators.around_current(chosen, steps[2], factors[2]),
-            parameters.mutation_weight,
+            self.parameters.mutation_weight,
         )
-        forced = (picks[4] * units).astype(np.intp)
-        return operators.crossover(loads, mutants, parameters.crossover_rate, draws[3], forced)
 
     def _simplex_pass(self) -> None:
-        """Each subpopulation's best D + 1 members form a simplex; with too few, all of them span a subspace."""
-        parameters, budget = self._parameters, self._budget
+        """A subpopulation's best D + 1 members form a simplex; with too few, they all span a subspace."""
+        parameters, budget = self.parameters, self._budget
         rows = self._ranked()[:, : len(self._range) + 1]
         used = np.zeros(len(rows))
         dearest_step = rows.shape[1] + 1
@@ -107,9 +105,9 @@ class Population:
             self.members.put(rows[live], moved)
             used[live] += spent
 
-    def _score(self, trials: Floats) -> Scored:
+    def _score(self, trials: Floats, throw: Throw | None = None) -> Scored:
         self._budget.evaluations += len(trials)
-        return self._landscape.score(trials)
+        return self._landscape.score(self._landscape.admissible(trials, throw.turns if throw else None))
 
     def _ranked(self) -> operators.Indexes:
         """The rows of each subpopulation, best first."""
@@ -118,14 +116,14 @@ class Population:
             cost.reshape(-1, self._size), violation.reshape(-1, self._size)
         )
 
-    def _crown_best(self, source: str) -> None:
-        self._crown(
-            self.members, int(operators.ranking(self.members.cost, self.members.violation)[0]), source
-        )
-
-    def _crown(self, scored: Scored, row: int, source: str) -> None:
-        """The selection rule again, except that a gain within rounding leaves the champion in place."""
-        cost, violation = float(scored.cost[row]), float(scored.violation[row])
-        if (violation, cost + 1e-13 * abs(cost)) < (self.violation, self.cost):
-            self.champion, self.found_by = scored.loads[row].tolist(), source
+    def _crown(self, source: str) -> None:
+        members = self.members
+        row = operators.ranking(members.cost, members.violation)[0]
+        cost, violation = float(members.cost[row]), float(members.violation[row])
+        if self._dethrones(cost, violation):
+            self.champion, self.found_by = members.loads[row].tolist(), source
             self.cost, self.violation = cost, violation
+
+    def _dethrones(self, cost: float, violation: float) -> bool:
+        """The selection rule again, except that a gain within rounding leaves the champion in place."""
+        return (violation, cost + 1e-13 * abs(cost)) < (self.violation, self.cost)

@@ -42,11 +42,11 @@ class Relaxation:
         variables = problem.variables
         self.cost_margin = ROUNDING * (abs(problem.base_cost) + sum([v.cost.magnitude for v in variables]))
         self._excess_margin = 0.0
-        self.typical_nox_price = 0.0
+        self._typical_nox_price = 0.0
         if problem.allowance is not None:
             excess = abs(problem.base_excess) + sum([v.excess.magnitude for v in variables])
             self._excess_margin = ROUNDING * excess
-            self.typical_nox_price = self.cost_margin / self._excess_margin if excess else 1.0
+            self._typical_nox_price = self.cost_margin / self._excess_margin if excess else 1.0
 
     def solve(
         self, outlines: Sequence[Outline], hint: Prices, cutoff: float, precision: float
@@ -73,7 +73,7 @@ class Relaxation:
                 if ceiling - best.bound <= close_enough or nox_price in (dirty.prices.nox, clean.prices.nox):
                     break
             elif dirty:
-                nox_price = dirty.prices.nox * (1.0 + stride) or self.typical_nox_price
+                nox_price = dirty.prices.nox * (1.0 + stride) or self._typical_nox_price
             else:
                 nox_price = latest.prices.nox * max(0.0, 1.0 - stride)
             stride = min(4.0 * stride, 10.0)

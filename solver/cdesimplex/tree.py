@@ -14,6 +14,7 @@ from .problem import Problem
 from .relaxation import Prices, Relaxation, Relaxed
 
 _MOST_OPEN = 100_000  # caps the memory of a long budget
+_INSET = 0.15  # a split nearer than this share to the end of a range would only shave it
 
 
 class Node(NamedTuple):
@@ -46,7 +47,7 @@ class Tree:
         """The proof ends within either tolerance of the best cost, or once the bound passes the ceiling."""
         self.loads = list(loads)
         self.cost = problem.cost(loads)
-        self.splits = 0
+        self.visits = self.splits = 0
         self._problem = problem
         self._budget = budget
         self._relaxation = Relaxation(problem, budget)
@@ -56,7 +57,7 @@ class Tree:
         self._outlines = [Outline.of(variable) for variable in problem.variables]
         self._open = [Node(-inf, 0, {}, Prices())]
         self._closed_bound = inf
-        self._serial = self._visits = 0
+        self._serial = 0
 
     @property
     def bound(self) -> float:
@@ -90,7 +91,7 @@ class Tree:
     def step(self) -> bool:
         """Visits the open node with the lowest bound. True if that found a better allocation."""
         node = heappop(self._open)
-        self._visits += 1
+        self.visits += 1
         self._budget.nodes += 1
         outlines = self._outlines.copy()
         for at, outline in node.narrowed.items():
@@ -106,13 +107,13 @@ class Tree:
         shortfall = self._shortfall(outlines, relaxed)
         loose, bridged = sum(shortfall.loose.values()), sum(shortfall.bridged.values())
         # The relaxed point is worth polishing if it promises a gain, and now and then in case it hides one.
-        promising = relaxed.cost + loose + bridged < self._cutoff or self._visits.bit_count() == 1
+        promising = relaxed.cost + loose + bridged < self._cutoff or self.visits.bit_count() == 1
         improved = promising and self._try(relaxed)
         if node.bound >= self._cutoff:
             self._close(node)
         elif improved and loose > 0.0 and self._refine(node, outlines, dict(enumerate(self.loads))):
             # An outline that touches the curve at the optimum gives the exact bound there.
-            self._reopen(node, node.narrowed, Prices(node.prices.power, node.prices.nox))
+            self._reopen(node, node.narrowed)
         else:
             self._divide(node, outlines, relaxed, shortfall)
         return improved
@@ -124,44 +125,51 @@ class Tree:
         return loads is not None and self.offer(loads)
 
     def _shortfall(self, outlines: list[Outline], relaxed: Relaxed) -> Shortfall:
-        # Even while the average has no price, an excess that the hull hides has to be looked into.
-        nox_price = relaxed.prices.nox or 1e-3 * self._relaxation.typical_nox_price
+        variables, limited = self._problem.variables, self._problem.allowance is not None
+        hidden = {
+            at: (
+                variables[at].cost.value(mw) - cost,
+                variables[at].excess.value(mw) - excess if limited else 0.0,
+            )
+            for at, (mw, cost, excess, on_curve) in enumerate(relaxed.points)
+            if not on_curve
+        }
+        gap = self._cutoff - relaxed.bound
+        nox_price = relaxed.prices.nox
+        overshoot = relaxed.excess + sum([excess for _, excess in hidden.values()])
+        if overshoot > 0.0:
+            # The true curves break the average here. However low its price is so far, that needs looking into.
+            nox_price = max(nox_price, 0.3 * gap / overshoot)
         shortfall = Shortfall({}, {})
         mixed = set(relaxed.mixed)
-        for at, (mw, cost, excess, on_curve) in enumerate(relaxed.points):
-            if on_curve:
-                continue
-            variable = outlines[at].variable
-            true_cost = variable.cost.value(mw)
-            true_excess = variable.excess.value(mw) if nox_price else 0.0
-            short = max(true_cost - cost, 0.0) + nox_price * max(true_excess - excess, 0.0)
+        for at, (hidden_cost, hidden_excess) in hidden.items():
+            mw, cost, excess, _ = relaxed.points[at]
+            short = max(hidden_cost, 0.0) + nox_price * max(hidden_excess, 0.0)
             if at not in mixed:
                 shortfall.loose[at] = short
-            elif not variable.allows(mw) and abs(variable.settle(mw) - mw) > self._problem.slack_mw:
-                shortfall.bridged[at] = max(short, self.cost - relaxed.bound)
+            elif abs(variables[at].settle(mw) - mw) > self._problem.slack_mw:  # inside a zone
+                shortfall.bridged[at] = max(short, gap)
             else:
                 traced = outlines[at].traced(mw)
-                coarse = (
-                    traced and true_cost - traced[1] + nox_price * (true_excess - traced[2]) > 0.5 * short
-                )
-                (shortfall.loose if coarse else shortfall.bridged)[at] = short
+                humped = not traced or traced[1] - cost + nox_price * (traced[2] - excess) > 0.5 * short
+                (shortfall.bridged if humped else shortfall.loose)[at] = short
         return shortfall
 
     def _divide(self, node: Node, outlines: list[Outline], relaxed: Relaxed, shortfall: Shortfall) -> None:
         """Refines or splits, whichever promises more. A node that allows neither keeps its bound."""
         loose, bridged = shortfall
         loads = [point[0] for point in relaxed.points]
-        widest = max(bridged.values(), default=0.0)
-        if sum(loose.values()) > widest:
+        if sum(loose.values()) > max(bridged.values(), default=0.0):
             least = 0.02 * max(loose.values())
             if self._refine(node, outlines, {at: loads[at] for at, short in loose.items() if short > least}):
-                self._reopen(node, node.narrowed, node.prices)
+                self._reopen(node, node.narrowed)
                 return
         for at, short in sorted((loose | bridged).items(), key=lambda item: -item[1]):
-            outline = outlines[at]
+            outline, mw = outlines[at], loads[at]
             if short > 0.0 and outline.high - outline.low > NARROWEST_MW:
-                inset = 0.01 * (outline.high - outline.low) if outline.variable.allows(loads[at]) else 0.0
-                mw = min(max(loads[at], outline.low + inset), outline.high - inset)
+                if outline.variable.allows(mw):
+                    inset = _INSET * (outline.high - outline.low)
+                    mw = min(max(mw, outline.low + inset), outline.high - inset)
                 if outline.low < mw < outline.high:
                     self._split(node, outlines, at, mw)
                     return
@@ -190,11 +198,11 @@ class Tree:
                 if part is not outlines[unit]:
                     narrowed[unit] = part
             else:
-                self._reopen(node, narrowed, node.prices)
+                self._reopen(node, narrowed)
 
-    def _reopen(self, node: Node, narrowed: dict[int, Outline], prices: Prices) -> None:
+    def _reopen(self, node: Node, narrowed: dict[int, Outline]) -> None:
         self._serial -= 1
-        heappush(self._open, Node(node.bound, self._serial, narrowed, prices))
+        heappush(self._open, Node(node.bound, self._serial, narrowed, node.prices))
 
     def _close(self, node: Node) -> None:
         self._closed_bound = min(self._closed_bound, node.bound)

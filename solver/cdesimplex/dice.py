@@ -1,0 +1,74 @@
+"""The random numbers of a search, drawn a generation at a time."""
+
+from functools import cached_property, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from . import operators
+from .operators import Flags, Floats, Indexes
+from .options import Parameters
+
+_MOST_REMEMBERED_LOADS = 2000
+
+
+class Turns(NamedTuple):
+    """An order of the units for each row, as flat indexes: into that order, and back out of it."""
+
+    into: Indexes
+    back: Indexes
+
+
+class Throw(NamedTuple):
+    """What one generation needs."""
+
+    first: Indexes  # r1 of equation 19 and of equation 20
+    second: Indexes  # r2 likewise
+    scales: Floats  # rand(0, 1) of equation 28, for each of the three differences
+    crossed: Flags  # the loads that equation 4 takes from the mutant
+    turns: Turns  # the order in which units take up a trial's imbalance
+
+
+def random_turns(rng: np.random.Generator, count: int, units: int) -> Turns:
+    """Each row starts at a random unit and goes round."""
+    shift = (rng.random((count, 1)) * units).astype(np.intp)
+    columns, starts = np.arange(units), np.arange(0, count * units, units)[:, None]
+    return Turns(starts + (columns + shift) % units, starts + (columns - shift) % units)
+
+
+def _throw(rng: np.random.Generator, parameters: Parameters, units: int) -> Throw:
+    count = parameters.subpopulations * parameters.subpopulation_size
+    first, second = operators.distinct_pairs(rng.random((2, 2, count)), parameters.subpopulation_size)
+    draws = rng.random((4, count, units))
+    forced = (rng.random(count) * units).astype(np.intp)
+    crossed = operators.crossover_mask(parameters.crossover_rate, draws[3], forced)
+    return Throw(first, second, draws[:3], crossed, random_turns(rng, count, units))
+
+
+def _opening(seed: int, parameters: Parameters, units: int) -> tuple[Floats, Throw]:
+    rng = np.random.default_rng([0, seed])
+    shares = rng.random((parameters.subpopulations * parameters.subpopulation_size, units))
+    return shares, _throw(rng, parameters, units)
+
+
+# Most solves of a small plant end after one generation, and drawing for it would be a sixth of their time.
+_remembered_opening = lru_cache(maxsize=32)(_opening)
+
+
+class Dice:
+    def __init__(self, seed: int, parameters: Parameters, units: int) -> None:
+        self._seed = seed
+        self._parameters = parameters
+        self._units = units
+        small = parameters.subpopulations * parameters.subpopulation_size * units <= _MOST_REMEMBERED_LOADS
+        # Where each first member stands in each unit's range, from 0 to 1.
+        self.shares, opening = (_remembered_opening if small else _opening)(seed, parameters, units)
+        self._ready: Throw | None = opening
+
+    @cached_property
+    def rng(self) -> np.random.Generator:
+        return np.random.default_rng([1, self._seed])
+
+    def throw(self) -> Throw:
+        ready, self._ready = self._ready, None
+        return ready or _throw(self.rng, self._parameters, self._units)
