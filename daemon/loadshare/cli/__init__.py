@@ -7,10 +7,13 @@ import typer
 
 from loadshare.cli.mock import mock
 from loadshare.cli.output import note
+from loadshare.cli.study import backtest, fit
 from loadshare.errors import InputError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 app.command()(mock)
+app.command()(fit)
+app.command()(backtest)
 
 
 def main() -> None:

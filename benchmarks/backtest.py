@@ -1,0 +1,78 @@
+"""Time and memory of `loadshare backtest` on the reference plant, as the history grows to a year.
+
+    python benchmarks/backtest.py [--days 23 91 365]
+
+Each run is the whole command in a fresh process, report included. No demand occurs twice, so nothing can
+be remembered from one interval for another. The target is a year of 5-minute data in under 180 s.
+"""
+
+import argparse
+import json
+import math
+import os
+import random
+import subprocess
+import sys
+import tempfile
+import time
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+
+PLANT = Path(__file__).parent.parent / "config" / "reference-plant.toml"
+RAMPS = "ramp_up_mw_per_min = 1.5\nramp_down_mw_per_min = 1.5\n"  # slow enough to bind in many intervals
+ROWS_PER_DAY = 288
+
+
+def write_history(path: Path, days: int) -> None:
+    noise, start, seen = random.Random(1), datetime(2025, 1, 1, tzinfo=UTC), set()
+    with path.open("w") as file:
+        file.write("time,demand\n")
+        for row in range(days * ROWS_PER_DAY):
+            turn = 2 * math.pi * row / ROWS_PER_DAY
+            demand_mw = 1160 + 190 * math.sin(turn) + 60 * math.sin(turn / 29) + noise.gauss(0, 6)
+            assert demand_mw not in seen
+            seen.add(demand_mw)
+            file.write(f"{start + timedelta(minutes=5 * row):%Y-%m-%d %H:%M},{demand_mw!r}\n")
+
+
+def run(config: Path, history: Path) -> tuple[dict, float, float, float]:
+    """The result, wall and processor seconds, and the peak resident megabytes."""
+    command = [Path(sys.executable).with_name("loadshare"), "backtest", config, history, "--json"]
+    command += ["--time", "time", "--demand", "demand", "--report", history.with_suffix(".html")]
+    started = time.perf_counter()
+    with tempfile.TemporaryFile("w+") as log:
+        process = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=log)
+        output = process.stdout.read()
+        _, status, usage = os.wait4(process.pid, 0)
+        process.returncode = os.waitstatus_to_exitcode(status)
+        if process.returncode:
+            log.seek(0)
+            sys.exit(log.read())
+    wall_s = time.perf_counter() - started
+    return json.loads(output), wall_s, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--days", type=int, nargs="+", default=[23, 91, 365])
+    spans = parser.parse_args().days
+    print("| Ramps | Days | Rows | Wall s | CPU s | CPU ms a row | Peak MB | Saving |")
+    print("|---|--:|--:|--:|--:|--:|--:|--:|")
+    with tempfile.TemporaryDirectory() as folder:
+        config, history = Path(folder, "plant.toml"), Path(folder, "demand.csv")
+        for label, ramps in (("none", ""), ("1.5 MW/min", RAMPS)):
+            config.write_text(PLANT.read_text().replace("[[unit]]\n", f"[[unit]]\n{ramps}"))
+            for days in spans:
+                write_history(history, days)
+                result, wall_s, cpu_s, peak_mb = run(config, history)
+                rows = result["intervals"]
+                assert rows == days * ROWS_PER_DAY
+                print(
+                    f"| {label} | {days} | {rows:,} | {wall_s:.1f} | {cpu_s:.1f} | {1000 * cpu_s / rows:.2f} "
+                    f"| {peak_mb:.0f} | {result['saving_pct']:.3f}% |",
+                    flush=True,
+                )
+
+
+if __name__ == "__main__":
+    main()
