@@ -1,0 +1,81 @@
+"""The JSON answers: `/api/status`, whose keys are a promise, and the page's own feed, whose keys are not."""
+
+import json
+import math
+from typing import Any
+
+from loadshare import __version__
+from loadshare.audit.format import format_time
+from loadshare.status import Status
+from loadshare.web import figures
+from loadshare.web.board import Board
+
+
+def status_json(board: Board) -> bytes:
+    return _encode(_status(board))
+
+
+def page_json(board: Board) -> bytes:
+    status, journal = board.status, board.journal
+    settings, allocation = status.settings, status.allocation
+    return _encode(
+        _status(board)
+        | {
+            "state_since_us": journal.state_since_us,
+            "heat_unit": settings.heat_unit,
+            "priced": settings.priced,
+            "saved_per_h": allocation and allocation.baseline_cost - allocation.cost,
+            "calm": allocation and allocation.solution.found_by == "calm",
+            "zones": [unit.model.zones for unit in settings.units],
+            "decisions": list(journal.decisions),
+            "events": list(journal.events),
+        }
+    )
+
+
+def _status(board: Board) -> dict[str, Any]:
+    status = board.status
+    return {
+        "version": __version__,
+        "plant": status.settings.name,
+        "mode": status.settings.control.mode,
+        "time": format_time(status.time_us),
+        "stalled": board.stalled,
+        "state": status.state.label,
+        "reason": status.reason,
+        "endpoint": status.endpoint,
+        "demand_mw": figures.demand_mw(status),
+        "output_mw": figures.output_mw(status),
+        "decision": _decision(status),
+        "alarms": [{"code": a.code, "unit": a.unit or None, "text": a.text} for a in status.alarms],
+        "units": [unit._asdict() for unit in figures.units(status)],
+    }
+
+
+def _decision(status: Status) -> dict[str, Any] | None:
+    if (allocation := status.allocation) is None:
+        return None
+    return {
+        "seq": status.decision_seq,
+        "status": allocation.solution.status,
+        "gap": allocation.solution.gap,
+        "binding": allocation.solution.binding,
+        "imbalance_mw": allocation.imbalance_mw,
+        "saving_pct": allocation.saving_pct,
+        "saving_kind": figures.saving_kind(status),
+    }
+
+
+def _encode(document: dict[str, Any]) -> bytes:
+    try:
+        return json.dumps(document, separators=(",", ":"), allow_nan=False).encode()
+    except ValueError:  # rare, so the walk is not made every time
+        return json.dumps(_finite(document), separators=(",", ":")).encode()
+
+
+def _finite(value: object) -> object:
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,105 @@
+"""The figures that the page, `/api/status` and the metrics share. What is not known is None, never 0."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from loadshare.control import Reading, State, UnitInputs
+from loadshare.control.lineup import OFFLINE
+from loadshare.status import Status
+
+# No instrument reads this much, and below it no sum or curve overflows.
+_ABSURD = 1e12
+
+
+class UnitFigures(NamedTuple):
+    """The fields are the keys of a unit in `/api/status`."""
+
+    name: str
+    role: str | None
+    min_mw: float
+    max_mw: float
+    low_limit_mw: float | None
+    high_limit_mw: float | None
+    actual_mw: float | None
+    setpoint_mw: float | None
+    target_mw: float | None
+    nox: float | None
+    nox_source: str | None
+    nox_limit: float | None
+    nox_margin_pct: float | None
+    binding: list[str]
+
+
+def demand_mw(status: Status) -> float | None:
+    return _value(status, status.snapshot.demand)
+
+
+def output_mw(status: Status) -> float | None:
+    """The sum of the actuals. An offline unit without one counts as 0, as it does in control."""
+    total = 0.0
+    for inputs in status.snapshot.units:
+        mw = _value(status, inputs.actual)
+        if mw is None and not _offline(status, inputs):
+            return None
+        total += mw or 0.0
+    return total
+
+
+def saving_kind(status: Status) -> str:
+    return "applied" if status.state is State.CONTROLLING else "potential"
+
+
+def units(status: Status) -> Iterator[UnitFigures]:
+    allocation = status.allocation
+    binding = defaultdict(list)
+    for full_name in allocation.solution.binding if allocation else ():
+        name, _, key = full_name.rpartition(".")
+        binding[name].append(key)
+    for index, (unit, inputs) in enumerate(zip(status.settings.units, status.snapshot.units, strict=True)):
+        role = allocation.roles[index] if allocation else OFFLINE if _offline(status, inputs) else None
+        nox, source = (None, None) if role == OFFLINE else _nox(status, index)
+        limit = unit.model.nox_limit
+        yield UnitFigures(
+            unit.name,
+            role,
+            unit.model.min_mw,
+            unit.model.max_mw,
+            _value(status, inputs.low_limit),
+            _value(status, inputs.high_limit),
+            _value(status, inputs.actual),
+            allocation.setpoints_mw[index] if allocation else None,
+            allocation.targets_mw[index] if allocation else None,
+            nox,
+            source,
+            limit,
+            100 * (1 - nox / limit) if nox is not None and limit else None,
+            binding[unit.name],
+        )
+
+
+def _nox(status: Status, index: int) -> tuple[float | None, str | None]:
+    """At the stack now: the analyser, else the curve at the actual, else the curve at the allocated load."""
+    inputs, model = status.snapshot.units[index], status.settings.units[index].model
+    # An analyser that reads zero is being calibrated, and must not show as a margin of 100%.
+    if (measured := _value(status, inputs.nox)) is not None and measured > 0:
+        return measured, "measured"
+    mw, offset = _value(status, inputs.actual), 0.0
+    if status.allocation and (allocated := status.allocation.nox[index]) is not None:
+        load_mw = status.allocation.loads_mw[index]
+        offset = allocated - model.nox_at(load_mw)  # what control has learnt from the analyser
+        mw = load_mw if mw is None else mw
+    # Outside the unit's range, as in a start, the curve means nothing.
+    if model.nox is None or mw is None or not 0.95 * model.min_mw <= mw <= 1.05 * model.max_mw:
+        return None, None
+    return model.nox_at(mw) + offset, "modelled"
+
+
+def _offline(status: Status, inputs: UnitInputs) -> bool:
+    return _value(status, inputs.online) == 0
+
+
+def _value(status: Status, reading: Reading | None) -> float | None:
+    """Without a working session a reading is only the last that we saw, whatever its quality."""
+    value = None if reading is None or status.snapshot.waiting is not None else reading.usable
+    return None if value is None or abs(value) > _ABSURD else float(value)

@@ -1,0 +1,99 @@
+"""`/metrics`. A figure that is not known has no sample, so that a graph shows a gap rather than a zero."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Iterator
+
+from prometheus_client import generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from loadshare import __version__
+from loadshare.control import State
+from loadshare.control.lineup import STEERED
+from loadshare.status import Status
+from loadshare.web import figures
+from loadshare.web.board import Board
+
+CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
+
+_COUNTERS = {
+    "decisions": "Decisions recorded.",
+    "sessions": "OPC UA sessions opened.",
+    "heartbeats_missed": "Heartbeats written more than two periods after the one before.",
+}
+_WRITE_RESULTS = ("good", "refused", "unknown", "withheld")
+
+
+def metrics_text(board: Board) -> bytes:
+    return generate_latest(_Metrics(board))
+
+
+class _Metrics(Collector):
+    def __init__(self, board: Board) -> None:
+        self._board = board
+
+    def collect(self) -> Iterator[Metric]:
+        status, stalled = self._board.status, self._board.stalled
+        yield from _health(status, stalled)
+        yield from _counters(status)
+        if not stalled:  # or the last figures would be graphed as if they were live
+            yield from _plant(status)
+            yield from _units(status)
+
+
+def _health(status: Status, stalled: bool) -> Iterator[Metric]:
+    about = (status.settings.name, status.settings.control.mode, __version__)
+    yield _gauge("info", "Always 1.", ("plant", "mode", "version"), [(about, 1)])
+    yield _single("stalled", "1 when the control loop has stopped cycling.", stalled)
+    states = [((state.label,), state is status.state) for state in State]
+    yield _gauge("state", "1 for the present state, 0 for the others.", ("state",), states)
+    alarms = Counter((alarm.code, alarm.unit) for alarm in status.alarms)
+    yield _gauge("alarms", "Standing alarms.", ("code", "unit"), alarms.items())
+
+
+def _counters(status: Status) -> Iterator[Metric]:
+    for name, text in _COUNTERS.items():
+        yield CounterMetricFamily(f"loadshare_{name}", text, status.counts.get(name, 0))
+    writes = CounterMetricFamily("loadshare_writes", "Tags written for decisions.", labels=["result"])
+    for result in _WRITE_RESULTS:
+        writes.add_metric([result], status.counts.get(f"writes_{result}", 0))
+    yield writes
+
+
+def _plant(status: Status) -> Iterator[Metric]:
+    yield _single("demand_mw", "The demand, as read.", figures.demand_mw(status))
+    yield _single("output_mw", "The sum of the units' actuals.", figures.output_mw(status))
+    if allocation := status.allocation:
+        yield _single("imbalance_mw", "The demand less the load allocated.", allocation.imbalance_mw)
+        yield _single("gap_ratio", "The most by which the target can be bettered.", allocation.solution.gap)
+        saving = [((figures.saving_kind(status),), allocation.saving_pct / 100)]
+        yield _gauge("saving_ratio", "The modelled saving against equal loading.", ("kind",), saving)
+
+
+def _units(status: Status) -> Iterator[Metric]:
+    units = list(figures.units(status))
+
+    def each(name: str, text: str, values: Iterable[float | None]) -> Metric:
+        return _gauge(f"unit_{name}", text, ("unit",), zip(((u.name,) for u in units), values, strict=True))
+
+    yield each("steered", "1 when the unit takes part in the split.", (u.role == STEERED for u in units))
+    yield each("actual_mw", "The unit's output, as read.", (u.actual_mw for u in units))
+    yield each("setpoint_mw", "The unit's setpoint.", (u.setpoint_mw for u in units))
+    yield each("target_mw", "The unit's share of the split, without ramps.", (u.target_mw for u in units))
+    margins = (u.nox_margin_pct and u.nox_margin_pct / 100 for u in units)
+    yield each("nox_margin_ratio", "The unused share of the NOx licence; negative when over it.", margins)
+
+
+def _single(name: str, text: str, value: float | None) -> Metric:
+    return _gauge(name, text, (), [((), value)])
+
+
+def _gauge(
+    name: str, text: str, labels: tuple[str, ...], samples: Iterable[tuple[tuple[str, ...], float | None]]
+) -> Metric:
+    family = GaugeMetricFamily(f"loadshare_{name}", text, labels=labels)
+    for values, number in samples:
+        if number is not None and math.isfinite(number):
+            family.add_metric(values, number)
+    return family

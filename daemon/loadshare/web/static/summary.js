@@ -1,0 +1,86 @@
+// The top of the page: is it working, and what is holding it back?
+
+import { UNKNOWN, byId, fixed, html, moment, rounded, sentence, show } from "./dom.js";
+
+export const STATE_TONES = { holding: "danger", connecting: "warning", stalled: "danger" };
+const LICENCE_ALARMS = ["over_licence", "over_average", "nox_measured"];
+const LARGER_HEAT_UNITS = { MJ: "GJ", kBtu: "MMBtu" };
+
+export function showSummary(live, stale) {
+  const { status } = live;
+  show(byId("plant"), status.plant);
+  show(byId("about"), [`${sentence(status.mode)} mode`, status.endpoint].filter(Boolean).join(" · "));
+  show(byId("tiles"), state(live, stale), demand(status), output(status), saving(status), proof(status));
+  show(byId("alarms"), ...status.alarms.map(alarm));
+  const zone = Intl.DateTimeFormat().resolvedOptions().timeZone;
+  show(
+    byId("footer"),
+    `loadshare ${status.version} · Read-only · Times in ${zone} · ` +
+      "Savings are modelled from the units' curves, not metered",
+  );
+}
+
+function tile(id, label, value, unit, note, tone) {
+  return html(
+    "section",
+    { id, class: `tile ${tone ?? ""}` },
+    html("h2", {}, label),
+    html("p", { class: "value" }, value, unit && value !== UNKNOWN && html("small", {}, ` ${unit}`)),
+    html("p", { class: "note" }, note),
+  );
+}
+
+function state({ status, clock_ms }, stale) {
+  if (stale) return tile("state", "State", "Unknown", "", `last seen ${status.state}`);
+  const since = status.state_since_us ? ` since ${moment(status.state_since_us / 1000, clock_ms)}` : "";
+  return tile("state", `State${since}`, sentence(status.state), "", status.reason, STATE_TONES[status.state]);
+}
+
+function demand({ demand_mw, decision }) {
+  const shown = (note, tone) => tile("demand", "Demand", fixed(demand_mw), "MW", note, tone);
+  if (!decision) return shown(demand_mw === null ? "no usable reading" : "not being followed");
+  const off = fixed(Math.abs(decision.imbalance_mw));
+  const side = decision.imbalance_mw > 0 ? "short" : "over";
+  if (decision.status === "infeasible") return shown(`cannot be met: ${off} MW ${side}`, "warning");
+  return shown(Number(off) ? `setpoints ${off} MW ${side}, ramping` : "fully allocated");
+}
+
+function output({ demand_mw, output_mw }) {
+  let note = output_mw === null ? "not every actual is known" : "";
+  if (output_mw !== null && demand_mw !== null) {
+    const off = fixed(Math.abs(output_mw - demand_mw));
+    note = Number(off) ? `${off} MW ${output_mw < demand_mw ? "below" : "above"} demand` : "on demand";
+  }
+  return tile("output", "Output", fixed(output_mw), "MW", note);
+}
+
+function saving({ decision, saved_per_h, priced, heat_unit }) {
+  if (!decision || saved_per_h === null) return tile("saving", "Modelled saving", UNKNOWN, "", "no allocation");
+  const larger = Math.abs(saved_per_h) >= 1000 && LARGER_HEAT_UNITS[heat_unit];
+  const amount = (value) => rounded(Number(value.toFixed(2)) + 0).replace("-", "−");
+  const rate = priced
+    ? `${amount(saved_per_h)} an hour in fuel cost`
+    : `${amount(saved_per_h / (larger ? 1000 : 1))} ${larger || heat_unit}/h`;
+  const applied = decision.saving_kind === "applied";
+  const label = applied ? "Modelled saving" : "Potential saving, modelled";
+  const note = `${rate} against equal loading${applied ? "" : ", if the targets were followed"}`;
+  return tile("saving", label, fixed(decision.saving_pct, 2), "%", note);
+}
+
+function proof({ decision, calm }) {
+  const shown = (value, note) => tile("proof", "Proven gap to the optimum", value, "%", note);
+  if (!decision) return shown(UNKNOWN, "no allocation");
+  if (decision.gap === null) return shown(UNKNOWN, "this target comes with no proof");
+  const verdicts = {
+    optimal: "the target is optimal",
+    infeasible: "for the nearest total that can be met",
+    feasible: calm ? "too little to swap load between units for" : "the best target found in the time",
+  };
+  const average = decision.binding.includes("nox_average_limit") ? "; held by the NOx average limit" : "";
+  return shown(decision.gap < 1e-6 ? "< 0.0001" : rounded(100 * decision.gap, 2), verdicts[decision.status] + average);
+}
+
+function alarm({ code, text }) {
+  const tone = LICENCE_ALARMS.includes(code) ? "danger" : "warning";
+  return html("li", { class: tone }, html("strong", {}, "Alarm"), " ", text, " ", html("code", {}, code));
+}

@@ -1,0 +1,109 @@
+// A row for each unit, with its range drawn as a bar.
+
+import { UNKNOWN, byId, fixed, html, rounded, sentence, show, svg } from "./dom.js";
+
+const ONE_TABLE_UP_TO = 12;
+// Control's own margin: running at the limit is not a breach.
+const BREACH_PCT = -0.5;
+const FAULTY_ROLES = ["bad input", "refusing", "no range"];
+const LIMITS = {
+  min_mw: "Minimum",
+  max_mw: "Maximum",
+  high_limit: "Derate",
+  low_limit: "Low limit",
+  nox_limit: "NOx licence",
+  zone: "Zone edge",
+};
+const COLUMNS = [
+  ["Unit", "name"],
+  ["Status", "role"],
+  ["Range", "range"],
+  ["Actual", "number"],
+  ["Setpoint", "number"],
+  ["Target", "number"],
+  ["NOx margin", "number"],
+  ["Held by", "binding"],
+];
+
+export function showUnits({ units, zones }) {
+  const rows = units.map((unit, index) => row(unit, zones[index]));
+  const half = Math.ceil(rows.length / 2);
+  const many = rows.length > ONE_TABLE_UP_TO;
+  byId("units").classList.toggle("many", many);
+  show(byId("units"), ...(many ? [rows.slice(0, half), rows.slice(half)] : [rows]).map(table));
+}
+
+function table(rows) {
+  const heads = COLUMNS.map(([label, kind]) => html("th", { class: kind, scope: "col" }, label));
+  return html("table", {}, html("thead", {}, html("tr", {}, ...heads)), html("tbody", {}, ...rows));
+}
+
+function row(unit, zones) {
+  const load = (label, mw) => html("td", { class: `number ${label.toLowerCase()}`, "data-label": label }, fixed(mw));
+  const binding = unit.binding.map((key) => LIMITS[key] ?? key).join(", ");
+  return html(
+    "tr",
+    { class: unit.role === "offline" && "offline" },
+    html("th", { class: "name", scope: "row" }, unit.name),
+    html("td", { class: "role" }, role(unit.role)),
+    html("td", { class: "range" }, range(unit, zones)),
+    load("Actual", unit.actual_mw),
+    load("Setpoint", unit.setpoint_mw),
+    load("Target", unit.target_mw),
+    html("td", { class: "number nox", "data-label": "NOx margin" }, margin(unit)),
+    html("td", { class: "binding" }, binding),
+  );
+}
+
+function role(name) {
+  if (name === null) return UNKNOWN;
+  // Advisory mode steers nothing, so the word on the page has to be true in every state.
+  if (name === "steered") return "Sharing";
+  return html("span", { class: `tag ${FAULTY_ROLES.includes(name) ? "warning" : "out"}` }, sentence(name));
+}
+
+function margin({ nox, nox_limit, nox_source, nox_margin_pct }) {
+  if (nox_margin_pct === null) return UNKNOWN;
+  return html(
+    "span",
+    {
+      class: nox_margin_pct < BREACH_PCT && "tag danger",
+      title: `${rounded(nox, 4)} ${nox_source}, against a licence of ${nox_limit}`,
+    },
+    `${fixed(nox_margin_pct)} %`,
+    html("small", {}, nox_source === "measured" ? "stack" : "curve"),
+  );
+}
+
+function range(unit, zones) {
+  const { min_mw, max_mw } = unit;
+  const share = (mw) =>
+    max_mw > min_mw ? Math.min(Math.max((mw - min_mw) / (max_mw - min_mw), 0), 1) : Number(mw >= max_mw);
+  const percent = (part) => `${(100 * part).toFixed(1)}%`;
+  const stretch = (kind, from, to, y, height) =>
+    share(to) > share(from) &&
+    svg("rect", { class: kind, x: percent(share(from)), width: percent(share(to) - share(from)), y, height });
+  // A load well off the scale gets no mark: pinned to the end, it would pass for a unit at its limit.
+  const mark = (kind, mw, d) =>
+    mw !== null &&
+    mw >= 0.98 * min_mw &&
+    mw <= 1.02 * max_mw &&
+    svg("svg", { x: percent(share(mw)) }, svg("path", { class: kind, d }));
+  const barred = [[min_mw, unit.low_limit_mw ?? min_mw], [unit.high_limit_mw ?? max_mw, max_mw], ...zones];
+  const limits = barred.filter(([from, to]) => to > from).map(([from, to]) => `${fixed(from)} to ${fixed(to)} MW`);
+  return html(
+    "div",
+    { title: limits.length > 0 && `Not available: ${limits.join(", ")}` },
+    html("small", {}, rounded(min_mw, 4)),
+    svg(
+      "svg",
+      { class: "bar", "aria-hidden": "true" },
+      svg("rect", { class: "track", width: "100%", y: 6, height: 12 }),
+      ...barred.map(([from, to]) => stretch("barred", from, to, 6, 12)),
+      stretch("actual", min_mw, unit.actual_mw ?? min_mw, 9, 6),
+      mark("setpoint", unit.setpoint_mw, "M-1 4h2v16h-2z"),
+      mark("target", unit.target_mw, "M-5 0h10L0 7z"),
+    ),
+    html("small", {}, rounded(max_mw, 4)),
+  );
+}
