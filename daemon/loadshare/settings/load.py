@@ -29,9 +29,11 @@ _SOLVER_KEYS: dict[str, Any] = {
 _SolverTable = create_model("Solver", __config__=ConfigDict(extra="forbid", strict=True), **_SOLVER_KEYS)
 
 
-def load(path: Path, *, live: bool = False) -> Settings:
-    """Read a configuration. With `live`, it must also hold what talking to a DCS needs."""
+def load(path: Path, *, live: bool | None = False) -> Settings:
+    """Read a configuration. With `live` it must hold what talking to a DCS needs; None asks the file."""
     document = read_toml(path)
+    if live is None:
+        live = "opcua" in document
     try:
         return from_document(document, path.absolute().parent, live=live)
     except InputError as error:
@@ -156,5 +158,5 @@ def _read_solver(raw: object, problems: Problems) -> Options | None:
     try:
         return None if table is None else Options(**dict(table))
     except ModelError as error:
-        problems.extend(f"[solver]: {problem}" for problem in error.problems)
+        problems.extend(f"[solver]: {problem.removeprefix('solver: ')}" for problem in error.problems)
         return None

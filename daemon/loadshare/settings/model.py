@@ -1,7 +1,7 @@
 """The settings as the rest of the program sees them."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -38,7 +38,7 @@ class Settings:
     solver: Options
     audit_directory: Path
     http: Http | None
-    document: Mapping[str, Any]  # the file as parsed
+    document: Mapping[str, Any] = field(repr=False)  # the file as parsed
 
     @cached_property
     def capacity_mw(self) -> float:

@@ -27,7 +27,7 @@ def _is_name(name: str) -> str:
     return name
 
 
-FilePath = Annotated[Path, AfterValidator(_in_folder), Field(validate_default=True)]
+FilePath = Annotated[Path, AfterValidator(_in_folder)]
 Name = Annotated[StrictStr, AfterValidator(_is_name)]
 Polynomial = tuple[Number, ...]
 Pairs = tuple[tuple[Number, Number], ...]
@@ -79,11 +79,11 @@ def _is_endpoint(url: str) -> str:
 class OpcUa(Table):
     endpoints: Annotated[tuple[Annotated[StrictStr, AfterValidator(_is_endpoint)], ...], Field(min_length=1)]
     security: Literal["sign-encrypt", "sign", "none"] = "sign-encrypt"
-    certificate: FilePath = Path("pki/client.der")
-    private_key: FilePath = Path("pki/client.pem")
+    certificate: FilePath = Field(Path("pki/client.der"), validate_default=True)
+    private_key: FilePath = Field(Path("pki/client.pem"), validate_default=True)
     server_certificate: FilePath | None = None
-    trust_directory: FilePath = Path("pki/trusted")
-    username: Annotated[StrictStr, Field(min_length=1, repr=False)] | None = None
+    trust_directory: FilePath = Field(Path("pki/trusted"), validate_default=True)
+    username: Annotated[StrictStr, Field(min_length=1)] | None = Field(None, repr=False)
     password_file: FilePath | None = None
     publish_ms: Annotated[Finite, Field(ge=1, le=60_000)] = 100
     timeout_s: Annotated[Finite, Field(ge=0.1, le=10)] = 2
@@ -142,7 +142,9 @@ class Control(Table):
 
 class Audit(Table):
     # Under systemd the configuration's folder is read-only, and the unit names one that is not.
-    directory: FilePath = Field(default_factory=lambda: Path(os.environ.get("STATE_DIRECTORY", ""), "audit"))
+    directory: FilePath = Field(
+        default_factory=lambda: Path(os.environ.get("STATE_DIRECTORY", ""), "audit"), validate_default=True
+    )
 
 
 class Http(Table):

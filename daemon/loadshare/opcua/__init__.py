@@ -1,0 +1,1 @@
+"""The client side of OPC UA: snapshots in, write outcomes out."""
