@@ -113,10 +113,10 @@ def _outcome(unit: UnitSettings, index: int, allocation: Allocation, write: Reco
 
 def _economy(settings: Settings, allocation: Allocation) -> Iterator[str]:
     solution, per_hour = allocation.solution, f"{settings.heat_unit}/h"
-    measure = "per hour" if settings.priced else per_hour
+    measure, saved = ("per hour", "fuel cost") if settings.priced else (per_hour, "heat")
     yield (
         f"Modelled heat was {allocation.heat:,.1f} {per_hour}, against {allocation.baseline_heat:,.1f} at "
-        f"equal loading: a saving of {allocation.saving_pct:.2f}%{' in fuel cost' if settings.priced else ''}."
+        f"equal loading: a saving of {allocation.saving_pct:.2f}% in {saved}."
     )
     if solution.lower_bound is None or solution.gap is None:
         yield "The method in use gives no proof of how close the target is to the optimum."

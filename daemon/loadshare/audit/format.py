@@ -125,3 +125,10 @@ def parse_time(text: str) -> int:
             f'"{text}" is not a time; write it like 2026-03-14T14:05 (UTC) or 2026-03-14T14:05+10:00'
         ) from None
     return (moment.replace(tzinfo=moment.tzinfo or UTC) - _EPOCH) // timedelta(microseconds=1)
+
+
+def parse_span(since: str | None, until: str | None) -> tuple[int | None, int | None]:
+    since_us, until_us = (None if text is None else parse_time(text) for text in (since, until))
+    if since_us is not None and until_us is not None and since_us >= until_us:
+        raise InputError(f"--since {since} is not before --until {until}; swap them")
+    return since_us, until_us

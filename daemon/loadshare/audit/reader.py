@@ -106,7 +106,10 @@ class Reader:
 
     def record_after(self, time_us: int) -> Record | None:
         """The first record after a time. If it is a `start`, the daemon may not have been running then."""
-        query = f"SELECT {_COLUMNS} FROM records WHERE time_us > ? AND kind != 'file' ORDER BY time_us LIMIT 1"
+        query = (
+            f"SELECT {_COLUMNS} FROM records WHERE time_us > ? AND kind != 'file' "
+            "AND body NOT LIKE '%\"repeated\":true}' ORDER BY time_us LIMIT 1"
+        )
         return min(self._one_from_each(query, time_us), key=lambda record: record.time_us, default=None)
 
     def _write_of(self, seq: int) -> Record | None:

@@ -34,3 +34,8 @@ def equal_loading(
         else:
             best, high = loads, middle
     return best
+
+
+def saving_pct(cost: float, baseline_cost: float) -> float:
+    # Rounded so that a plant with no choice shows 0, not the sign of a rounding error.
+    return round(100 * (1 - cost / baseline_cost), 10) + 0.0 if baseline_cost > 0 else 0.0

@@ -4,6 +4,7 @@ from enum import IntEnum
 from typing import NamedTuple
 
 from cdesimplex import Work
+from loadshare.control.baseline import saving_pct
 
 
 class State(IntEnum):
@@ -67,7 +68,7 @@ class Allocation(NamedTuple):
 
     @property
     def saving_pct(self) -> float:
-        return 100 * (1 - self.cost / self.baseline_cost) if self.baseline_cost > 0 else 0.0
+        return saving_pct(self.cost, self.baseline_cost)
 
 
 class Decision(NamedTuple):

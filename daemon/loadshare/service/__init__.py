@@ -1,0 +1,1 @@
+"""The one loop that joins the link, the control core and the record."""

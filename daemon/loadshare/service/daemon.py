@@ -1,0 +1,132 @@
+"""The daemon's life: start, signals, reload and a stop that does not wait on the server."""
+
+import asyncio
+import contextlib
+import signal
+from collections.abc import Sequence
+from pathlib import Path
+
+import structlog
+
+from loadshare import __version__
+from loadshare.audit import Entry
+from loadshare.audit.bodies import config_entry
+from loadshare.control import Alarm
+from loadshare.errors import InputError
+from loadshare.opcua.certificates import file_problems
+from loadshare.opcua.points import tags_in_use
+from loadshare.service.loop import ControlLoop
+from loadshare.service.recorder import Recorder
+from loadshare.service.systemd import Systemd
+from loadshare.settings import Settings, load
+from loadshare.settings.doubts import doubts
+from loadshare.status import Observer
+
+log = structlog.get_logger()
+
+STOP_GRACE_S = 0.5  # for the cycle in hand, and again for the last write of the status
+
+
+def load_for_running(path: Path) -> Settings:
+    settings = load(path, live=True)
+    if settings.opcua and (problems := [f"{path}: {text}" for _, text in file_problems(settings.opcua)]):
+        raise InputError(*problems)
+    return settings
+
+
+class Daemon:
+    def __init__(self, path: Path, settings: Settings) -> None:
+        """Takes the audit directory's lock, so a second daemon fails here, before it opens any port."""
+        self._path, self._settings = path, settings
+        self._recorder = Recorder(settings.audit_directory)
+        self._systemd = Systemd()
+        self._stop, self._reload = asyncio.Event(), asyncio.Event()
+
+    def stop(self) -> None:
+        self._stop.set()
+
+    async def run(self, observers: Sequence[Observer] = ()) -> None:
+        events = asyncio.get_running_loop()
+        for number in (signal.SIGTERM, signal.SIGINT):
+            events.add_signal_handler(number, self.stop)
+        events.add_signal_handler(signal.SIGHUP, self._reload.set)
+        log.info("starting", version=__version__, plant=self._settings.name, mode=self._settings.control.mode)
+        _log_doubts(self._settings)
+        self._recorder.note(Entry.now("start", {"version": __version__}))
+        self._recorder.note(config_entry(self._settings))
+        loop = ControlLoop(self._settings, self._recorder, self._systemd, observers)
+        self._linking = asyncio.create_task(loop.link.run())
+        tasks = [
+            asyncio.create_task(job) for job in (loop.run(), self._serve_reloads(loop), self._stop.wait())
+        ]
+        self._systemd.ready()  # a DCS that is down is a state of ours, not a failure to start
+        try:
+            done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+            for task in done:
+                task.result()
+        finally:
+            await self._shut_down(loop, tasks)
+
+    async def _shut_down(self, loop: ControlLoop, tasks: Sequence[asyncio.Task[object]]) -> None:
+        self._systemd.stopping()
+        with contextlib.suppress(TimeoutError):
+            await asyncio.wait_for(loop.cycling.acquire(), STOP_GRACE_S)
+        await _cancel(*tasks)
+        with contextlib.suppress(TimeoutError):
+            await asyncio.wait_for(loop.sign_off(), STOP_GRACE_S)
+        await _cancel(self._linking)
+        self._recorder.note(Entry.now("stop", {"version": __version__}))
+        await self._recorder.close()
+        log.info("stopped")
+
+    async def _serve_reloads(self, loop: ControlLoop) -> None:
+        while await self._reload.wait():
+            self._reload.clear()
+            try:
+                settings = await asyncio.to_thread(self._load_again)
+            except InputError as error:
+                log.error("reload failed; the old settings stay in force", problems=list(error.problems))
+                loop.reload_alarm = Alarm(
+                    "reload_failed", "", f"the old settings stay in force: {error.problems[0]}"
+                )
+            else:
+                await self._apply(loop, settings)
+            loop.wake()
+
+    def _load_again(self) -> Settings:
+        old, new = self._settings, load_for_running(self._path)
+        fixed = {
+            "[audit] directory": old.audit_directory != new.audit_directory,
+            "[http]": old.http != new.http,
+        }
+        if changed := [name for name, differs in fixed.items() if differs]:
+            raise InputError(f"{' and '.join(changed)} changed, which needs a restart")
+        return new
+
+    async def _apply(self, loop: ControlLoop, new: Settings) -> None:
+        old, retired = self._settings, []
+        async with loop.cycling:
+            # New curves and limits keep the session, so the setpoints go on from where they are.
+            if (old.opcua, tags_in_use(old)) != (new.opcua, tags_in_use(new)):
+                retired.append(self._linking)
+                loop.link = loop.new_link(new)
+                self._linking = asyncio.create_task(loop.link.run())
+            loop.adopt(new)
+            self._settings, loop.reload_alarm = new, None
+        log.info("reloaded", mode=new.control.mode, reconnecting=bool(retired))
+        _log_doubts(new)
+        await _cancel(*retired)
+
+
+def _log_doubts(settings: Settings) -> None:
+    for doubt in doubts(settings):
+        log.warning("doubtful configuration", text=doubt)
+
+
+async def _cancel(*tasks: asyncio.Task[object]) -> None:
+    """asyncua can swallow a cancellation while it tidies up, so ask until the tasks have gone."""
+    waiting = set(tasks)
+    while waiting:
+        for task in waiting:
+            task.cancel()
+        _, waiting = await asyncio.wait(waiting, timeout=0.7)

@@ -1,0 +1,81 @@
+"""Everything that we send to the DCS, and the count of how it went."""
+
+import time
+from collections import Counter
+
+from loadshare.control import Allocation, State
+from loadshare.opcua.link import Connection, Outcome
+from loadshare.service.heartbeat import Heartbeat
+from loadshare.service.writes import WriteHealth
+from loadshare.settings import Settings, TagKey
+
+STATUS, HEARTBEAT, IMBALANCE = (TagKey("", role) for role in ("status", "heartbeat", "imbalance"))
+
+
+class Outputs:
+    def __init__(self, counts: Counter[str]) -> None:
+        self.health = WriteHealth()
+        self.heartbeat = Heartbeat()
+        self._counts = counts
+        self._standing: dict[TagKey, float] = {}  # accepted on this connection, so not sent again
+        self._beat_at: float | None = None
+
+    def connected(self, connection: Connection, settings: Settings) -> None:
+        self.refresh()
+        self.health.new_session()
+        found = connection.reading(HEARTBEAT)
+        self.heartbeat.connected(
+            found.usable if found else None, time.monotonic(), settings.control.heartbeat_s
+        )
+
+    def refresh(self) -> None:
+        """Send every tag next time, in case the server has lost one."""
+        self._standing.clear()
+
+    def values(
+        self, connection: Connection, settings: Settings, state: State, allocation: Allocation
+    ) -> dict[TagKey, float]:
+        """The status first, so that no setpoint arrives while it still says holding."""
+        wanted: dict[TagKey, float] = {STATUS: state}
+        for role, loads in (("setpoint", allocation.setpoints_mw), ("advice", allocation.targets_mw)):
+            pairs = zip(settings.units, loads, strict=True)
+            wanted.update((TagKey(unit.name, role), mw) for unit, mw in pairs if mw is not None)
+        wanted[IMBALANCE] = round(allocation.imbalance_mw, 6) + 0.0
+        return {key: v for key, v in wanted.items() if connection.has(key) and self._standing.get(key) != v}
+
+    async def send(self, connection: Connection, values: dict[TagKey, float]) -> dict[TagKey, Outcome]:
+        outcomes = await connection.write(values)
+        for key, outcome in outcomes.items():
+            if outcome.result == "good" and key.role != "setpoint":
+                self._standing[key] = values[key]
+            else:
+                self._standing.pop(key, None)
+        self.health.note_others(outcomes)
+        return outcomes
+
+    async def show(self, connection: Connection, state: State) -> None:
+        if connection.has(STATUS) and self._standing.get(STATUS) != state:
+            await self.send(connection, {STATUS: state})
+
+    async def beat(self, connection: Connection | None, state: State, heartbeat_s: float) -> None:
+        """Call once per heartbeat in every state."""
+        if connection is None or not connection.has(HEARTBEAT):
+            self._beat_at = None
+        elif state.beats and self.health.setpoints_arrive:
+            if await self._write_heartbeat(connection, self.heartbeat.advance()):
+                now = time.monotonic()
+                self._counts["heartbeats"] += 1
+                if self._beat_at is not None and now - self._beat_at > 2 * heartbeat_s:
+                    self._counts["heartbeats_missed"] += 1
+                self._beat_at = now
+        else:
+            self._beat_at = None
+            if self.health.heartbeat_fault:
+                # Writing the count that it already has tries the tag without advancing it.
+                found = connection.reading(HEARTBEAT)
+                await self._write_heartbeat(connection, (found.usable if found else None) or 0)
+
+    async def _write_heartbeat(self, connection: Connection, value: float) -> bool:
+        outcome = (await connection.write({HEARTBEAT: value}))[HEARTBEAT]
+        self.health.note_heartbeat(outcome)
+        return outcome.result == "good"

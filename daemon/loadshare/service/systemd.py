@@ -1,0 +1,35 @@
+"""sd_notify(3): a datagram to the socket that systemd names. Outside systemd it does nothing."""
+
+import contextlib
+import os
+import socket
+
+from loadshare.text import printable
+
+
+class Systemd:
+    def __init__(self) -> None:
+        address = os.environ.get("NOTIFY_SOCKET", "")
+        self._address = "\0" + address[1:] if address.startswith("@") else address
+        watchdog_us = os.environ.get("WATCHDOG_USEC", "")
+        self.feed_every_s = (
+            min(1.0, int(watchdog_us) / 3e6) if watchdog_us.isdecimal() and int(watchdog_us) else 1.0
+        )
+
+    def ready(self) -> None:
+        self._send("READY=1")
+
+    def feed_watchdog(self) -> None:
+        self._send("WATCHDOG=1")
+
+    def status(self, text: str) -> None:
+        self._send(f"STATUS={printable(text)[:500]}")
+
+    def stopping(self) -> None:
+        self._send("STOPPING=1")
+
+    def _send(self, message: str) -> None:
+        if self._address:
+            with contextlib.suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as channel:
+                channel.setblocking(False)
+                channel.sendto(message.encode(), self._address)

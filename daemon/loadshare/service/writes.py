@@ -1,0 +1,123 @@
+"""What the outcomes of our writes mean for the next cycle. No I/O; times are monotonic."""
+
+import math
+from collections.abc import Iterator, Mapping
+
+from loadshare.control import Alarm, Allocation, Snapshot
+from loadshare.control.lineup import REFUSING, STEERED
+from loadshare.opcua.link import Outcome
+from loadshare.settings import Settings, TagKey
+
+FAILURES_TO_HOLD = 3
+RETRY_S = 1
+# A unit that refused stays out for this long, lest one that takes only some values flap in and out.
+# It is also the pause between trials while we hold.
+REST_S = 3
+READ_BACK_S = 5
+
+
+class WriteHealth:
+    def __init__(self) -> None:
+        self._refused_at: dict[str, float] = {}
+        self._unaccepted: set[str] = set()  # units whose last write was not accepted
+        self._setpoint_failures = self._heartbeat_failures = 0  # in a row
+        self._tried_at = -math.inf
+        self._why = {"setpoint": "", "heartbeat": ""}
+        self._others: dict[TagKey, str] = {}  # advice, status and imbalance tags that refuse
+        self._accepted_mw: dict[str, float] = {}
+        self._differs: dict[str, tuple[float, float]] = {}  # the value read back, and since when
+
+    def new_session(self) -> None:
+        self._accepted_mw.clear()
+        self._others.clear()
+
+    def note_setpoints(
+        self,
+        settings: Settings,
+        allocation: Allocation,
+        outcomes: Mapping[TagKey, Outcome],
+        now: float,
+        alive: bool,
+    ) -> None:
+        counted = []
+        for unit, role, mw in zip(settings.units, allocation.roles, allocation.setpoints_mw, strict=True):
+            outcome = outcomes.get(TagKey(unit.name, "setpoint"))
+            self._unaccepted.discard(unit.name)
+            self._accepted_mw.pop(unit.name, None)
+            # A DCS may well refuse the setpoint of a unit that is in local or offline.
+            if outcome is None or mw is None or role not in (STEERED, REFUSING):
+                continue
+            counted.append(outcome)
+            if outcome.result == "good":
+                self._accepted_mw[unit.name] = mw
+            elif alive:  # the unit's own doing, not the link's
+                self._unaccepted.add(unit.name)
+                self._refused_at[unit.name] = now
+        self._tried_at = now
+        if counted and all(outcome.result != "good" for outcome in counted):
+            self._setpoint_failures += 1
+            self._why["setpoint"] = counted[0].reason
+        else:
+            self._setpoint_failures = 0
+
+    def note_heartbeat(self, outcome: Outcome) -> None:
+        self._heartbeat_failures = 0 if outcome.result == "good" else self._heartbeat_failures + 1
+        self._why["heartbeat"] = outcome.reason
+
+    def note_others(self, outcomes: Mapping[TagKey, Outcome]) -> None:
+        for key, outcome in outcomes.items():
+            if outcome.result == "refused" and key.role != "setpoint":
+                self._others[key] = outcome.reason
+            elif outcome.result == "good":
+                self._others.pop(key, None)
+
+    def with_refusals(self, settings: Settings, snapshot: Snapshot, now: float) -> Snapshot:
+        names = self._unaccepted | {name for name, at in self._refused_at.items() if now < at + REST_S}
+        if not names:
+            return snapshot
+        pairs = zip(settings.units, snapshot.units, strict=True)
+        return snapshot._replace(
+            units=tuple(inputs._replace(refusing=u.name in names) for u, inputs in pairs)
+        )
+
+    def retry_due(self, now: float) -> bool:
+        return bool(self._unaccepted or self._setpoint_failures) and now >= self._tried_at + 0.9 * RETRY_S
+
+    @property
+    def setpoints_arrive(self) -> bool:
+        return self._setpoint_failures == 0
+
+    @property
+    def heartbeat_fault(self) -> str | None:
+        failing = self._heartbeat_failures >= FAILURES_TO_HOLD
+        return f"writes of the heartbeat keep failing: {self._why['heartbeat']}" if failing else None
+
+    @property
+    def setpoint_fault(self) -> str | None:
+        failing = self._setpoint_failures >= FAILURES_TO_HOLD
+        return f"writes of the setpoints keep failing: {self._why['setpoint']}" if failing else None
+
+    def faults(self, now: float) -> Iterator[str]:
+        if self.heartbeat_fault:
+            yield self.heartbeat_fault
+        # Only a write can show that writes work again, so after each rest one cycle is let through.
+        if self.setpoint_fault and now < self._tried_at + REST_S:
+            yield self.setpoint_fault
+
+    def alarms(self, settings: Settings, snapshot: Snapshot, now: float, *, writing: bool) -> Iterator[Alarm]:
+        for key, reason in self._others.items():
+            yield Alarm("output_refused", key.unit, f"the server refuses {key}: {reason}")
+        differs = {}
+        for unit, inputs in zip(settings.units, snapshot.units, strict=True) if writing else ():
+            sent, found = (
+                self._accepted_mw.get(unit.name),
+                inputs.setpoint.usable if inputs.setpoint else None,
+            )
+            if sent is None or found is None or abs(found - sent) <= 0.01:
+                continue
+            # A value that keeps changing is only lagging behind a ramp.
+            last, since = self._differs.get(unit.name, (found, now))
+            differs[unit.name] = (found, since if found == last else now)
+            if now - differs[unit.name][1] > READ_BACK_S:
+                yield Alarm("read_back", unit.name, f"{unit.name}'s setpoint does not keep the value written")
+        self._differs = differs

@@ -1,0 +1,29 @@
+"""What the daemon tells its observers (the status page, the demo) after each cycle."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+from loadshare.control import Alarm, Allocation, Snapshot, State
+from loadshare.settings import Settings
+
+
+@dataclass(frozen=True)
+class Status:
+    """Immutable all the way down, so it may be handed to another thread."""
+
+    time_us: int  # of this cycle, by the wall clock
+    settings: Settings  # in force; tuples with an entry per unit follow its order
+    state: State
+    reason: str
+    alarms: tuple[Alarm, ...]
+    snapshot: Snapshot
+    allocation: Allocation | None  # the latest that still stands; None while connecting or holding
+    decision_seq: int | None  # its number in the audit record
+    endpoint: str | None
+    # Totals since the start: decisions, sessions, heartbeats, heartbeats_missed, writes_good,
+    # writes_refused, writes_unknown, writes_withheld. One that has not happened yet is absent.
+    counts: Mapping[str, int]
+
+
+# Called on the control loop, at least once per heartbeat, so it must return at once.
+Observer = Callable[[Status], None]
