@@ -1,22 +1,53 @@
 """The `loadshare` command. Each command imports its heavy libraries only when it runs."""
 
+import io
 import os
 import sys
+from typing import Annotated
 
 import typer
 
+from loadshare import __version__
+from loadshare.cli import audit
+from loadshare.cli.demo import demo
 from loadshare.cli.mock import mock
-from loadshare.cli.output import note
-from loadshare.cli.study import backtest, fit
+from loadshare.cli.output import note, say
+from loadshare.cli.run import run
+from loadshare.cli.server import browse, cert
+from loadshare.cli.setup import check, init
+from loadshare.cli.solve import solve
+from loadshare.cli.study import audit_report, backtest, fit
 from loadshare.errors import InputError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-app.command()(mock)
-app.command()(fit)
-app.command()(backtest)
+for _command in (demo, run, mock, solve, init, check, cert, browse, fit, backtest):
+    app.command()(_command)
+
+_audit = typer.Typer(no_args_is_help=True, help="Read the audit record.")
+for _reader in (audit.verify, audit.export, audit.show, audit.replay):
+    _audit.command()(_reader)
+_audit.command("report")(audit_report)
+app.add_typer(_audit, name="audit")
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        say(f"loadshare {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _loadshare(
+    _: Annotated[bool, typer.Option("--version", callback=_version, help="Show the version.")] = False,
+) -> None:
+    """Split a power plant's load demand across its units for least fuel within the NOx licence."""
 
 
 def main() -> None:
+    # Our arrays are small: a thread per core would only cost memory and steady timing.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a unit's name may not fit the terminal's encoding
     try:
         app()
     except InputError as error:

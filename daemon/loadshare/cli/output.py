@@ -24,6 +24,10 @@ def note(line: str) -> None:
     print(printable(line), file=sys.stderr, flush=True)
 
 
+def shown(value: object) -> str:
+    return "" if value is None else f"{value:.8g}" if isinstance(value, float) else str(value)
+
+
 def print_json(value: Mapping[str, object]) -> None:
     print(json.dumps(value, allow_nan=False), flush=True)
 
@@ -41,6 +45,8 @@ def table(headers: Sequence[str], rows: Iterable[Sequence[str]], *, left: Iterab
     return result
 
 
-def print_table(headers: Sequence[str], rows: Iterable[Sequence[str]], *, left: Iterable[int] = (0,)) -> None:
-    # In a pipe there is no screen to fit, so no cell is folded.
-    Console(width=None if sys.stdout.isatty() else 100_000).print(table(headers, rows, left=left))
+def print_table(
+    headers: Sequence[str], rows: Iterable[Sequence[str]], *, left: Iterable[int] = (0,), fit: bool = True
+) -> None:
+    """Cells are folded to fit the screen, if there is one, unless they are there to be copied."""
+    Console(width=None if fit and sys.stdout.isatty() else 100_000).print(table(headers, rows, left=left))

@@ -1,0 +1,31 @@
+"""`loadshare run`."""
+
+import contextlib
+import signal
+import sys
+
+from loadshare.cli.arguments import Config
+
+
+def run(config: Config) -> None:
+    """Run the daemon. SIGTERM stops it; SIGHUP reloads CONFIG."""
+    # Until the event loop takes the signals over.
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, lambda *_: sys.exit(0))
+
+    import asyncio
+
+    from loadshare.service.daemon import Daemon, load_for_running
+    from loadshare.service.logs import log, logging_to
+
+    settings = load_for_running(config)
+    with logging_to(), contextlib.ExitStack() as stack:
+        daemon, observers = Daemon(config, settings), []
+        if settings.http is not None:
+            from loadshare.web import StatusServer
+
+            server = stack.enter_context(StatusServer(settings))
+            observers.append(server.publish)
+            log.info("status page", url=server.url)
+        asyncio.run(daemon.run(observers))

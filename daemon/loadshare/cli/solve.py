@@ -1,0 +1,107 @@
+"""`loadshare solve`."""
+
+import math
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from loadshare.cli.arguments import Config
+from loadshare.cli.output import JsonFlag, note, print_json, print_table, say
+from loadshare.errors import InputError
+
+if TYPE_CHECKING:
+    from loadshare.settings import Settings
+    from loadshare.whatif import Answer
+
+# With more units than this, a column for each no longer fits a screen.
+_MOST_COLUMNS = 10
+
+
+def solve(
+    config: Config,
+    demand: Annotated[
+        list[float] | None, typer.Option(metavar="MW", help="A demand; repeat for more.")
+    ] = None,
+    table: Annotated[
+        float | None, typer.Option(metavar="STEP", help="Cover the plant's range in steps of this many MW.")
+    ] = None,
+    offline: Annotated[list[str] | None, typer.Option(metavar="UNIT", help="Leave a unit out.")] = None,
+    seed: Annotated[int | None, typer.Option(metavar="N", help="The seed of the search.")] = None,
+    method: Annotated[str | None, typer.Option(help="certified, search or published.")] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Find the least-fuel split of a demand, offline."""
+    from loadshare.settings import load
+    from loadshare.whatif import WhatIf
+
+    if not demand and table is None:
+        raise InputError("there is nothing to solve; give --demand MW or --table STEP")
+    if bad := [mw for mw in demand or () if not 0 <= mw < math.inf]:
+        raise InputError(f"--demand {bad[0]:g} is not a load; give a finite number of MW, 0 or more")
+    settings = load(config)
+    study = WhatIf(settings, offline or (), method=method, seed=seed)
+    asked = demand or []
+    answers = []
+    for mw in [*asked, *(study.steps(table) if table is not None else ())]:
+        answers.append(study.answer(mw))
+        if as_json:
+            print_json(answers[-1].as_json())
+    if not as_json and len(answers) > 1 and len(settings.units) <= _MOST_COLUMNS:
+        _print_rows(settings, answers)
+    elif not as_json:
+        for answer in answers:
+            _print_one(settings, answer)
+    for line in dict.fromkeys(line for answer in answers for line in answer.warnings()):
+        note(line)
+    # A table may pass over gaps in the range; only a demand that was asked for can fail.
+    if any(answer.result.status == "infeasible" for answer in answers[: len(asked)]):
+        raise typer.Exit(1)
+
+
+def _objective_name(settings: "Settings") -> str:
+    return "Cost per hour" if settings.priced else f"Heat {settings.heat_unit}/h"
+
+
+def _print_rows(settings: "Settings", answers: "list[Answer]") -> None:
+    names = [unit.name for unit in settings.units]
+    rows = [
+        [
+            f"{answer.result.demand_mw:,.1f}",
+            *(f"{mw:.2f}" for mw in answer.result.allocation_mw.values()),
+            f"{answer.result.objective:,.1f}",
+            f"{answer.saving_pct:.2f}%",
+            answer.result.status,
+        ]
+        for answer in answers
+    ]
+    headers = ["Demand MW", *names, _objective_name(settings), "Saving", "Status"]
+    print_table(headers, rows, left=[len(headers) - 1])
+    say("Savings are modelled, against equal loading.")
+
+
+def _print_one(settings: "Settings", answer: "Answer") -> None:
+    result, rows = answer.result, []
+    for unit in settings.units:
+        mw, model = result.allocation_mw[unit.name], unit.model
+        limits = [name.rpartition(".")[2] for name in result.binding if name.rpartition(".")[0] == unit.name]
+        running = unit.name not in answer.offline
+        rows.append(
+            [
+                unit.name,
+                f"{mw:.2f}",
+                f"{model.heat(mw) / mw:,.2f}" if mw > 0 else "",
+                f"{model.nox_at(mw):.3f}" if model.nox and running else "",
+                ", ".join(limits) if running else "offline",
+            ]
+        )
+    proof = "no bound" if result.gap is None else f"gap {result.gap:.1e}"
+    say(f"Demand {result.demand_mw:,.2f} MW: {result.status} ({proof}, found by {result.found_by})")
+    print_table(["Unit", "MW", f"{settings.heat_unit}/MWh", "NOx", "Held by"], rows, left=[0, 4])
+    if "nox_average_limit" in result.binding:
+        say("The split is held by nox_average_limit.")
+    marginal = (
+        "" if result.marginal_heat_rate is None else f"; marginal {result.marginal_heat_rate:,.2f} per MWh"
+    )
+    say(f"{_objective_name(settings)}: {result.objective:,.1f}{marginal}")
+    say(f"Modelled saving against equal loading: {answer.saving_pct:.2f}%")
+    say()

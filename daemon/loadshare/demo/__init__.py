@@ -1,0 +1,1 @@
+"""The paper's plant, its mock DCS and the daemon in one process."""

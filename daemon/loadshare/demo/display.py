@@ -1,0 +1,99 @@
+"""The demo's live table on a terminal, and its plain lines in a pipe."""
+
+import math
+import sys
+import time
+from typing import Self
+
+from rich.console import Group, RenderableType
+from rich.live import Live
+from rich.text import Text
+
+from loadshare.cli.output import say, table
+from loadshare.control import Allocation, State
+from loadshare.status import Status
+
+
+class Display:
+    def __init__(self, url: str) -> None:
+        self.controlled = False
+        self._url, self._caption = url, ""
+        self._status: Status | None = None
+        self._printed_at = -math.inf
+        self._live = Live(get_renderable=self._render, refresh_per_second=4) if sys.stdout.isatty() else None
+
+    def __enter__(self) -> Self:
+        if self._live is None:
+            say(f"Status page: {self._url}")
+        else:
+            self._live.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._live is not None:
+            self._live.stop()
+
+    def caption(self, text: str) -> None:
+        self._caption = text
+        if self._live is None:
+            say(f"-- {text}")
+
+    def update(self, status: Status) -> None:
+        self._status = status
+        self.controlled |= status.state is State.CONTROLLING
+        if self._live is None and status.allocation and time.monotonic() - self._printed_at > 0.9:
+            self._printed_at = time.monotonic()
+            units = (
+                f"{name} {mw} MW (actual {actual}, NOx {nox})" for name, mw, actual, nox, _ in _rows(status)
+            )
+            parts = [_headline(status), *units, _saving(status, status.allocation)]
+            say(" | ".join([*parts, *(alarm.text for alarm in status.alarms)]))
+
+    def _render(self) -> RenderableType:
+        status = self._status
+        lines: list[RenderableType] = [Text(f"loadshare demo. Status page: {self._url}  Ctrl-C stops it.\n")]
+        if status is None or status.allocation is None:
+            return Group(*lines, Text(f"{status.state.label}: {status.reason}" if status else "starting"))
+        return Group(
+            *lines,
+            Text(f"{_headline(status)}    {self._caption}\n", style="bold"),
+            table(["Unit", "Setpoint MW", "Actual MW", "NOx g/m3", "Held by"], _rows(status), left=[0, 4]),
+            Text(f"\n{_saving(status, status.allocation)}"),
+            *(Text(f"ALARM: {alarm.text}", style="yellow") for alarm in status.alarms),
+        )
+
+
+def _headline(status: Status) -> str:
+    return f"{status.state.label}, demand {status.snapshot.demand.value or 0:,.1f} MW"
+
+
+def _saving(status: Status, allocation: Allocation) -> str:
+    saved = max(0.0, allocation.baseline_heat - allocation.heat)
+    per_hour = f"{status.settings.heat_unit}/h"
+    return f"heat saved against equal loading {saved:,.0f} {per_hour} ({allocation.saving_pct:.2f}%)"
+
+
+def _rows(status: Status) -> list[list[str]]:
+    allocation, rows = status.allocation, []
+    for index, unit in enumerate(status.settings.units if allocation else ()):
+        assert allocation is not None
+        actual, nox, role = (
+            status.snapshot.units[index].actual,
+            allocation.nox[index],
+            allocation.roles[index],
+        )
+        limits = [
+            name.rpartition(".")[2]
+            for name in allocation.solution.binding
+            if name.startswith(f"{unit.name}.")
+        ]
+        rows.append(
+            [
+                unit.name,
+                f"{allocation.loads_mw[index]:.1f}",
+                "-" if actual is None or actual.usable is None else f"{actual.usable:.1f}",
+                "-" if nox is None else f"{nox:.2f}",
+                ", ".join(limits) if role == "steered" else role,
+            ]
+        )
+    return rows
