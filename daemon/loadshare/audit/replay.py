@@ -29,12 +29,12 @@ def replay(
             yield record, [Difference("config", None, "a decision needs a configuration before it")]
             continue
         try:
-            yield record, _differences(settings, record.body)
+            yield record, differences(settings, record.body)
         except (KeyError, IndexError, TypeError, ValueError) as error:
             yield record, [Difference("body", None, f"it cannot be read: {error!r}")]
 
 
-def _differences(settings: Settings, body: dict[str, Any]) -> list[Difference]:
+def differences(settings: Settings, body: dict[str, Any]) -> list[Difference]:
     decision, _ = decide(
         settings,
         decode_memory(settings, body),

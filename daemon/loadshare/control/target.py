@@ -42,9 +42,10 @@ class Solves:
                 offline[name] = where  # what it still makes counts, but its curves do not apply
             else:
                 fixed[name] = where
+        left_mw = demand_mw - sum(offline.values())
         result = solve(
             self._settings.plant,
-            max(0.0, demand_mw - sum(offline.values())),
+            max(0.0, left_mw),
             options,
             offline=tuple(offline),
             fixed_mw=fixed,
@@ -53,6 +54,8 @@ class Solves:
             start_mw=start or None,
             work=next(self._recorded, None),
         )
+        if left_mw < -NOISE_MW:
+            result = replace(result, status="infeasible")
         self.work.append(result.work)
         self.spent_ms += result.solve_ms
         return [offline.get(name, mw) for name, mw in result.allocation_mw.items()], result

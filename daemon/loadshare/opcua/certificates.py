@@ -130,14 +130,16 @@ def load_password(opcua: OpcUa) -> str:
     if credentials := os.environ.get("CREDENTIALS_DIRECTORY"):
         credential = Path(credentials, path.name if path else "password")
         path = credential if path is None or (credential.exists() and not os.path.exists(path)) else path
-    if path is None:
-        raise InputError(
-            "[opcua]: username has no password; add password_file, or a systemd credential `password`"
-        )
     try:
-        return decode(_read("password_file", path, "put the password in that file")).rstrip("\n")
+        data = b"" if path is None else _read("password_file", path, "put the password in that file")
+        password = decode(data).rstrip("\n")
     except UnicodeError:
         raise InputError(f"[opcua]: password_file {path} is not text; save it as UTF-8") from None
+    if not password:
+        raise InputError(
+            "[opcua]: username has no password; put it in a password_file, or the systemd credential `password`"
+        )
+    return password
 
 
 def pinned(opcua: OpcUa) -> list[x509.Certificate]:

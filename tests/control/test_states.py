@@ -1,0 +1,148 @@
+import math
+
+import pytest
+from pytest import approx
+
+from loadshare.control import Reading, State, still_holds
+from tests.plant import OPTIMA, RAMPS, Bench, bad, plant
+
+
+def test_closed_loop_sets_the_optimum_and_then_rests():
+    bench = Bench(plant())
+    assert bench.setpoints() == approx(OPTIMA[1100], abs=0.01)
+    assert (bench.decision.state, bench.allocation.solution.status) == (State.CONTROLLING, "optimal")
+    assert bench.cycle().allocation is None
+    assert bench.cycle(force="tick").allocation.trigger == "tick"
+
+
+def test_advisory_mode_has_targets_and_no_setpoints():
+    decision = Bench(plant(RAMPS, control={"mode": "advisory"})).set(enable=False).cycle()
+    assert decision.state is State.ADVISING
+    assert decision.allocation.setpoints_mw == (None,) * 4
+    assert decision.allocation.targets_mw == approx(OPTIMA[1100], abs=0.01)
+
+
+def test_standby_tracks_the_actuals_and_hands_over_without_a_bump():
+    bench = Bench(plant(RAMPS)).set(enable=False)
+    assert bench.setpoints() == (275,) * 4
+    assert bench.decision.state is State.STANDBY
+    assert bench.set("U1", actual=281.5).setpoints() == (281.5, 275, 275, 275)
+    assert bench.set(enable=True).setpoints() == approx((281.5, 275, 275, 275), abs=1 + 1e-9)
+
+
+def test_missing_inputs_mean_connecting():
+    decision = Bench(plant()).set(waiting="no session").cycle()
+    assert decision == (State.CONNECTING, "no session", (), None)
+
+
+@pytest.mark.parametrize(
+    ("inputs", "cause"),
+    [
+        ({"demand": bad(1100)}, "demand has quality BadSensorFailure"),
+        ({"demand": Reading(1100, "UncertainLastUsableValue")}, "UncertainLastUsableValue"),
+        ({"demand": math.nan}, "demand is not a finite number"),
+        ({"demand": math.inf}, "demand is not a finite number"),
+        ({"demand": -1}, "demand is negative"),
+        ({"demand": 2880.1}, "above twice the plant's capacity"),
+        ({"enable": bad(True)}, "enable has quality"),
+        ({"dcs_heartbeat": 7, "dcs_still_s": 5.1}, "dcs_heartbeat is frozen"),
+        ({"dcs_heartbeat": bad(7)}, "dcs_heartbeat has quality"),
+        ({"faults": ("the disk is full",)}, "the disk is full"),
+    ],
+)
+def test_each_cause_holds_by_name_and_control_resumes_from_the_actuals(inputs, cause):
+    bench = Bench(plant(RAMPS))
+    bench.trail(3)
+    healthy = dict(bench.plant)
+    decision = bench.set(**inputs).cycle()
+    assert (decision.state, decision.allocation) == (State.HOLDING, None)
+    assert cause in decision.reason
+    bench.plant = healthy
+    bench.set("U1", actual=250)
+    assert bench.setpoints()[0] == approx(251)
+
+
+@pytest.mark.parametrize(
+    ("inputs", "role", "alarm"),
+    [
+        ({"remote": False}, "local", None),
+        ({"online": False}, "offline", None),
+        ({"remote": bad(True)}, "bad input", "bad_input"),
+        ({"online": bad(False)}, "bad input", "bad_input"),
+        ({"high_limit": math.nan}, "bad input", "bad_input"),
+        ({"high_limit": 200}, "no range", "no_range"),
+        ({"high_limit": 250, "low_limit": 260}, "no range", "no_range"),
+        ({"refusing": True}, "refusing", "write_refused"),
+    ],
+)
+def test_a_unit_that_we_do_not_steer_counts_at_its_actual_and_is_tracked(inputs, role, alarm):
+    bench = Bench(plant()).set("U3", actual=301.5, **inputs)
+    setpoints = bench.setpoints()
+    assert (setpoints[2], sum(setpoints)) == approx((301.5, 1100))
+    assert bench.allocation.roles == ("steered", "steered", role, "steered")
+    assert bench.alarms == ([(alarm, "U3")] if alarm else [])
+    assert bench.set("U3", actual=290).setpoints()[2] == 290
+
+
+def test_offline_without_a_usable_actual_counts_as_nothing():
+    setpoints = Bench(plant(), demand=1000).set("U2", online=False, actual=bad(275)).setpoints()
+    assert (setpoints[1], sum(setpoints)) == approx((0, 1000))
+
+
+@pytest.mark.parametrize(
+    "inputs",
+    [{"actual": bad(275)}, {"actual": 9999}, {"actual": math.nan}, {"actual": None, "remote": False}],
+)
+def test_running_without_a_usable_actual_holds(inputs):
+    decision = Bench(plant()).set("U2", **inputs).cycle()
+    assert decision.state is State.HOLDING
+    assert "unit U2" in decision.reason
+
+
+def test_only_the_demand_is_needed():
+    bench = Bench(plant())
+    for name in bench.units:
+        bench.set(name, online=None, remote=None, actual=None)
+    assert bench.setpoints() == approx(OPTIMA[1100], abs=0.01)
+
+
+def test_an_actual_outside_the_limits_does_not_make_the_problem_infeasible():
+    bench = Bench(plant(RAMPS)).set("U1", actual=365).set("U2", actual=210)
+    assert bench.trail(100)[-1] == approx(OPTIMA[1100], abs=0.01)
+
+
+@pytest.mark.parametrize(("demand", "each", "limit"), [(1500, 360, "U1.max_mw"), (0, 220, "U1.min_mw")])
+def test_a_demand_out_of_reach_gets_the_nearest_total_and_names_the_limit(demand, each, limit):
+    bench = Bench(plant(), demand=demand)
+    assert bench.setpoints() == (each,) * 4
+    assert bench.allocation.imbalance_mw == demand - 4 * each
+    assert limit in bench.decision.alarms[0].text
+
+
+def test_a_change_inside_the_deadband_waits_for_the_tick_and_changes_add_up():
+    bench = Bench(plant(control={"deadband_mw": 5}))
+    bench.cycle()
+    assert bench.set(demand=1103).cycle().allocation is None
+    assert sum(bench.set(demand=1106).setpoints()) == approx(1106)
+    assert bench.set(demand=1107).cycle().allocation is None
+    assert sum(bench.setpoints(force="tick")) == approx(1107)
+    assert bench.set("U1", high_limit=359).setpoints()[0] == 359
+
+
+@pytest.mark.parametrize(
+    ("unit", "inputs", "holds"),
+    [
+        (None, {"demand": 1200}, True),
+        ("U2", {"high_limit": 300}, True),
+        ("U1", {"high_limit": 300}, False),
+        ("U2", {"online": False}, False),
+        ("U2", {"remote": False}, False),
+        ("U2", {"actual": bad()}, False),
+        (None, {"enable": False}, False),
+        (None, {"demand": bad()}, False),
+    ],
+)
+def test_a_result_is_not_written_once_its_lineup_has_gone(unit, inputs, holds):
+    bench = Bench(plant())
+    decision = bench.cycle()
+    assert still_holds(bench.settings, decision, bench.memory, bench.set(unit, **inputs).snapshot) is holds
