@@ -1,0 +1,138 @@
+"""What `/api/status` and `/metrics` say of a cycle."""
+
+import math
+import re
+from dataclasses import replace
+
+import pytest
+
+from loadshare.control import Alarm, Reading, UnitInputs
+from loadshare.web.board import Board
+from loadshare.web.documents import page_json, status_json
+from loadshare.web.metrics import metrics_text
+from tests.data import ROOT
+from tests.web.plants import BAD, TRIPPED, plant, running, samples, status, strict_json
+
+PLANT = plant()
+
+
+def board_of(cycle):
+    board = Board(cycle.settings, 0)
+    board.post(cycle, 0)
+    board.catch_up(0)
+    return board
+
+
+def answers(cycle):
+    board = board_of(cycle)
+    return strict_json(status_json(board)), samples(metrics_text(board).decode())
+
+
+def test_a_trip_shows_the_shortfall_and_the_limit_that_holds_each_unit():
+    cycle = status(PLANT, 1100.0, {"U3": TRIPPED, "U1": running(high_limit=300.0)}, seq=7)
+    document, metrics = answers(cycle)
+    assert (document["demand_mw"], document["output_mw"]) == (1100, 750)
+    assert [(u["role"], u["actual_mw"], u["setpoint_mw"], u["binding"]) for u in document["units"]] == [
+        ("steered", 250, 300, ["high_limit"]),
+        ("steered", 250, 360, ["max_mw"]),
+        ("offline", 0, 0, []),
+        ("steered", 250, 360, ["max_mw"]),
+    ]
+    decision = document["decision"]
+    assert (decision["seq"], decision["status"], decision["imbalance_mw"]) == (7, "infeasible", 80)
+    assert [(alarm["code"], alarm["unit"]) for alarm in document["alarms"]] == [("unmet_demand", None)]
+    assert metrics["loadshare_imbalance_mw",] == 80
+    assert metrics["loadshare_alarms", "unmet_demand", ""] == 1
+    assert [metrics["loadshare_unit_steered", name] for name in ("U1", "U3")] == [1, 0]
+
+
+@pytest.mark.parametrize(
+    ("mode", "enable", "kind"),
+    [("closed-loop", True, "applied"), ("closed-loop", False, "potential"), ("advisory", True, "potential")],
+)
+def test_a_saving_is_only_potential_unless_controlling(mode, enable, kind):
+    cycle = status(plant(control={"mode": mode}), enable=Reading(enable))
+    document, metrics = answers(cycle)
+    assert document["decision"]["saving_kind"] == kind
+    assert document["decision"]["saving_pct"] == cycle.allocation.saving_pct > 0
+    savings = {key[1]: value for key, value in metrics.items() if key[0] == "loadshare_saving_ratio"}
+    assert savings == {kind: cycle.allocation.saving_pct / 100}
+
+
+@pytest.mark.parametrize(
+    ("inputs", "nox", "source"),
+    [
+        (running(250.0), -0.1717 + 0.0036 * 250, "modelled"),  # where it is, not where it is sent
+        (running(250.0, nox=1.43), 1.43, "measured"),
+        (running(250.0, nox=0.0), -0.1717 + 0.0036 * 250, "modelled"),  # an analyser in calibration
+        (UnitInputs(), -0.1717 + 0.0036 * 360, "modelled"),  # no actual: at its allocated load
+        (running(60.0, remote=False), None, None),  # starting up, off the curve
+        (TRIPPED, None, None),
+    ],
+)
+def test_the_nox_margin_is_that_of_the_stack_now(inputs, nox, source):
+    document, metrics = answers(status(PLANT, 1440.0, {"U1": inputs}))
+    unit, margin = document["units"][0], nox and (1.3 - nox) / 1.3
+    assert (unit["nox"], unit["nox_source"]) == (pytest.approx(nox), source)
+    assert unit["nox_margin_pct"] == pytest.approx(margin and 100 * margin)
+    assert metrics.get(("loadshare_unit_nox_margin_ratio", "U1")) == pytest.approx(margin)
+
+
+@pytest.mark.parametrize("reading", [BAD, Reading(math.nan), Reading(-math.inf), Reading(1e308)])
+def test_a_reading_that_cannot_be_trusted_is_null_and_has_no_sample(reading):
+    broken = UnitInputs(actual=reading, nox=reading, high_limit=reading)
+    document, metrics = answers(status(PLANT, reading, {"U1": broken, "U2": broken}))
+    assert document["state"] == "holding"
+    assert document["demand_mw"] is document["output_mw"] is document["decision"] is None
+    assert [unit["actual_mw"] for unit in document["units"]] == [None, None, 250, 250]
+    assert not {("loadshare_demand_mw",), ("loadshare_output_mw",), ("loadshare_unit_actual_mw", "U1")} & {
+        *metrics
+    }
+
+
+def test_without_a_working_session_no_reading_passes_for_live():
+    document, _ = answers(status(PLANT, waiting="waiting for dcs_heartbeat to move"))
+    assert document["demand_mw"] is document["output_mw"] is document["units"][0]["actual_mw"] is None
+
+
+def test_a_figure_that_is_not_finite_is_null():
+    cycle = status(PLANT)
+    solution = cycle.allocation.solution._replace(gap=math.inf)
+    cycle = replace(cycle, allocation=cycle.allocation._replace(solution=solution, cost=math.nan))
+    document, metrics = answers(cycle)
+    assert document["decision"]["gap"] is document["decision"]["saving_pct"] is None
+    assert strict_json(page_json(board_of(cycle)))["saved_per_h"] is None
+    assert all(map(math.isfinite, metrics.values()))
+
+
+def test_names_stay_text():
+    names = ["<b>&=1", 'a"} 1 \\n', "Blök 1.2", "Blök 1"]
+    document, metrics = answers(status(plant(names, plant={"name": 'N"\\'}), 1440.0))
+    assert [(unit["name"], unit["binding"]) for unit in document["units"]] == [(n, ["max_mw"]) for n in names]
+    assert [metrics["loadshare_unit_target_mw", name] for name in names] == [360] * 4
+    assert metrics["loadshare_info", "closed-loop", 'N"\\', document["version"]] == 1
+
+
+def test_counters_start_at_zero_and_twin_alarms_are_one_series():
+    twins = (Alarm("certificate", "", "ours expires"), Alarm("certificate", "", "theirs expires"))
+    _, metrics = answers(replace(status(PLANT, counts={"decisions": 3, "writes_good": 9}), alarms=twins))
+    assert (metrics["loadshare_decisions_total",], metrics["loadshare_sessions_total",]) == (3, 0)
+    assert (metrics["loadshare_writes_total", "good"], metrics["loadshare_writes_total", "refused"]) == (9, 0)
+    assert metrics["loadshare_alarms", "certificate", ""] == 2
+
+
+def test_the_manual_lists_exactly_the_keys_and_metrics_that_are_served():
+    def listed(heading):
+        section = (ROOT / "docs" / "monitoring.md").read_text().split(f"## {heading}\n")[1].split("\n## ")[0]
+        first_cells = re.findall(r"^\| (.*?) \|", section, re.MULTILINE)
+        return set(re.findall(r"`([\w.\[\]]+)", " ".join(first_cells)))
+
+    document, metrics = answers(status(PLANT, 1500.0))
+    nested = {
+        "decision": document["decision"],
+        "alarms[]": document["alarms"][0],
+        "units[]": document["units"][0],
+    }
+    keys = {*document, *(f"{name}.{key}" for name, part in nested.items() for key in part)}
+    assert listed("Status as JSON") == keys
+    assert listed("Metrics") == {key[0] for key in metrics}

@@ -1,0 +1,189 @@
+"""The page in headless Chromium."""
+
+import contextlib
+import re
+import shutil
+import signal
+from types import SimpleNamespace
+
+import pytest
+from asyncua import Client, ua
+
+from loadshare.web import StatusServer
+from tests.rig import PATIENCE_S, REFERENCE, REFERENCE_URL, Process, edited, free_port, until
+from tests.web.plants import IMPATIENT, TRIPPED, get, plant, running, status
+
+with contextlib.suppress(ImportError):  # only the `browser` extra has it, and without it these tests fail
+    from playwright.async_api import async_playwright, expect
+
+pytestmark = pytest.mark.browser
+
+ODD_NAME = "<b>&=1"
+FLAGS = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
+# The elements that show a colour, as against a grey.
+COLOURED = """() => [...document.querySelectorAll("body, body *")].filter((node) => {
+    const style = getComputedStyle(node);
+    const paints = [style.color, style.backgroundColor, style.fill, style.stroke];
+    return node.checkVisibility() && paints.some((paint) => {
+        const rgb = paint.match(/\\d+/g)?.slice(0, 3) ?? [0];
+        return Math.max(...rgb) - Math.min(...rgb) > 30;
+    });
+}).map((node) => node.textContent)"""
+CLIPPED = """() => [document.documentElement, ...document.querySelectorAll("#units td, #units th, .tile")]
+    .filter((node) => node.scrollWidth > node.clientWidth + 1).map((node) => node.textContent)"""
+
+
+@pytest.fixture
+async def page():
+    """Fails the test on a script error, a breach of the security policy, or a request to anywhere else."""
+    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
+    assert chromium, "these tests need chromium on PATH"
+    expect.set_options(timeout=PATIENCE_S * 1000)
+    async with async_playwright() as playwright:
+        browser = await playwright.chromium.launch(executable_path=chromium, args=FLAGS)
+        tab = await browser.new_page(viewport={"width": 1280, "height": 900})
+        faults, urls = [], []
+        tab.on("pageerror", faults.append)
+        tab.on("console", lambda m: m.type == "error" and "net::ERR" not in m.text and faults.append(m.text))
+        tab.on("request", lambda request: urls.append(request.url))
+        yield tab
+        await browser.close()
+    assert faults == []
+    assert [url for url in urls if not url.startswith("http://127.0.0.1:")] == []
+
+
+@pytest.fixture
+async def site(tmp_path):
+    """The mock and the daemon as real processes, controlling."""
+    endpoint, listen = f"opc.tcp://127.0.0.1:{free_port()}", f"127.0.0.1:{free_port()}"
+    config = tmp_path / "plant.toml"
+    text = edited(REFERENCE, {REFERENCE_URL: endpoint, 'name = "U3"': f'name = "{ODD_NAME}"'})
+    config.write_text(f'{text}\n[http]\nlisten = "{listen}"\n')
+
+    async def write(name, value):
+        async with Client(endpoint) as client:
+            index = await client.get_namespace_index("urn:loadshare:mock")
+            await client.get_node(ua.NodeId(name, index)).write_value(value)
+
+    with contextlib.ExitStack() as processes:
+
+        async def start():
+            daemon = processes.enter_context(Process(tmp_path / "run.log", "run", config))
+            await daemon.logs("controlling")
+            return daemon
+
+        mock = processes.enter_context(Process(tmp_path / "mock.log", "mock", config))
+        yield SimpleNamespace(
+            url=f"http://{listen}", mock=mock, daemon=await start(), start=start, write=write
+        )
+
+
+async def shows_state(page, state):
+    await expect(page.locator("#state .value")).to_have_text(state)
+
+
+async def shows_loss(page, title):
+    await expect(page.get_by_role("alert")).to_contain_text(title)
+    await expect(page.get_by_role("alert")).to_be_in_viewport()
+    await shows_state(page, "Unknown")
+    assert title in await page.title()
+
+
+async def shows_recovery(page):
+    await shows_state(page, "Controlling")
+    await expect(page.locator("#banner")).to_be_hidden()
+    await expect(page.locator("#updated")).to_contain_text("Live")
+
+
+async def test_a_trip_a_hold_and_a_lost_dcs_show_as_they_happen(page, site):
+    await page.goto(site.url)
+    await site.write("Plant.Demand", 1100.0)
+    await expect(page.locator("#output")).to_contain_text("1100.0 MWon demand")
+    await shows_state(page, "Controlling")
+    await expect(page.locator("#units tbody th")).to_have_text(["U1", "U2", ODD_NAME, "U4"])
+    setpoints = [f"{unit['setpoint_mw']:.1f}" for unit in get(site.url, "/api/status").json["units"]]
+    await expect(page.locator("td.setpoint")).to_have_text(setpoints)
+    await expect(page.locator("#decisions")).to_contain_text("Demand changed1100.0Optimal")
+    assert await page.evaluate(COLOURED) == []
+
+    await site.write("U3.Online", False)
+    await expect(page.locator("td.role")).to_have_text(["Sharing", "Sharing", "Offline", "Sharing"])
+    await expect(page.locator("td.binding")).to_have_text(["Maximum", "Maximum", "", "Maximum"])
+    await expect(page.locator("#demand")).to_contain_text("cannot be met: 20.0 MW short")
+    await expect(page.locator("#events")).to_contain_text("the demand cannot be met")
+    assert any("the demand cannot be met" in text for text in await page.evaluate(COLOURED))
+
+    await site.write("U3.Online", True)
+    await site.write("Plant.Demand", 1500.0)
+    await expect(page.locator("#alarms")).to_contain_text(f"{ODD_NAME}.max_mw")
+    assert await page.locator("b").count() == 0
+
+    await site.write("Plant.Demand", -5.0)
+    await expect(page.locator("#state")).to_contain_text("Holdingdemand is negative")
+    await expect(page.locator("#saving")).to_contain_text("no allocation")
+    await expect(page.locator("#trend .band").last).to_be_visible()
+
+    await site.mock.stop()
+    await shows_state(page, "Connecting")
+    await expect(page.locator("#demand")).to_contain_text("no usable reading")
+    await expect(page.locator("#banner")).to_be_hidden()
+
+
+async def test_a_frozen_or_killed_daemon_is_unmistakable_and_the_page_recovers_by_itself(page, site):
+    await until(lambda: any(point[2] for point in get(site.url, "/internal/live").json["trend"]))
+    await page.goto(site.url)
+    await shows_recovery(page)
+
+    site.daemon.signal(signal.SIGSTOP)
+    await shows_loss(page, "No contact with loadshare")
+    await expect(page.locator("#banner")).to_contain_text(re.compile(r"No answer for ([5-9]|\d\d) s"))
+    site.daemon.signal(signal.SIGCONT)
+    await shows_recovery(page)
+    # A fresh browser sees the time before the freeze too, and the freeze as a break in the line.
+    await page.reload()
+    await expect(page.locator("#trend .demand")).to_have_attribute("d", re.compile("M.+M"))
+
+    site.daemon.signal(signal.SIGKILL)
+    await shows_loss(page, "No contact with loadshare")
+    await site.start()
+    await shows_recovery(page)
+    await expect(page.locator("#trend .demand")).to_have_attribute("d", re.compile("^M[^M]+$"))
+    assert await site.mock.stop() == 0
+
+
+async def test_a_stalled_loop_is_unmistakable_and_the_page_recovers_by_itself(page):
+    with StatusServer(plant()) as server:
+        server.publish(status(plant(**IMPATIENT)))
+        await page.goto(server.url)
+        await shows_loss(page, "Control loop stalled")
+        server.publish(status(plant(control={"heartbeat_s": 600})))
+        await shows_recovery(page)
+        await expect(page.locator("#events")).to_contain_text("the control loop made no cycle")
+
+
+async def test_advice_is_not_shown_as_a_saving_made_or_a_setpoint_written(page):
+    settings = plant(control={"mode": "advisory", "heartbeat_s": 600})
+    with StatusServer(settings) as server:
+        server.publish(status(settings))
+        await page.goto(server.url)
+        await expect(page.locator("#saving")).to_contain_text(re.compile("Potential.*if the targets were"))
+        await expect(page.locator("td.setpoint")).to_have_text(["\N{EN DASH}"] * 4)
+
+
+async def test_forty_units_fit_a_screen_nothing_is_clipped_and_a_reload_removes_rows(page):
+    names = [f"Block {number}" for number in range(1, 41)]
+    settings = plant(names, control={"heartbeat_s": 600})
+    odd = {"Block 2": TRIPPED, "Block 3": running(nox=1.5), "Block 4": running(high_limit=float("nan"))}
+    with StatusServer(settings) as server:
+        server.publish(status(settings, 11_000.0, odd))
+        await page.set_viewport_size({"width": 1920, "height": 1080})
+        await page.goto(server.url)
+        await expect(page.locator("#units tbody th")).to_have_text(names)
+        await expect(page.locator("#units tbody tr").last).to_be_in_viewport(ratio=0.99)
+        await expect(page.locator("#units .danger")).to_have_text("\N{MINUS SIGN}15.4 %stack")
+
+        server.publish(status(plant(["W" * 100, *names[1:14]], control={"heartbeat_s": 600}), 3600.0, odd))
+        await expect(page.locator("#units tbody tr")).to_have_count(14)
+        for width in (1920, 1280, 1024, 830, 360):
+            await page.set_viewport_size({"width": width, "height": 900})
+            assert await page.evaluate(CLIPPED) == [], width
