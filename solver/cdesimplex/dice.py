@@ -10,6 +10,7 @@ from .operators import Flags, Floats, Indexes
 from .options import Parameters
 
 _MOST_REMEMBERED_LOADS = 2000
+_SNAPPED_SHARE = 0.9  # the other trials can still find an optimum with several units off their kinks
 
 
 class Turns(NamedTuple):
@@ -26,6 +27,7 @@ class Throw(NamedTuple):
     second: Indexes  # r2 likewise
     scales: Floats  # rand(0, 1) of equation 28, for each of the three differences
     crossed: Flags  # the loads that equation 4 takes from the mutant
+    snapped: Flags  # the trials whose loads move to the nearest kink
     turns: Turns  # the order in which units take up a trial's imbalance
 
 
@@ -42,7 +44,8 @@ def _throw(rng: np.random.Generator, parameters: Parameters, units: int) -> Thro
     draws = rng.random((4, count, units))
     forced = (rng.random(count) * units).astype(np.intp)
     crossed = operators.crossover_mask(parameters.crossover_rate, draws[3], forced)
-    return Throw(first, second, draws[:3], crossed, random_turns(rng, count, units))
+    snapped = rng.random((count, 1)) < _SNAPPED_SHARE
+    return Throw(first, second, draws[:3], crossed, snapped, random_turns(rng, count, units))
 
 
 def _opening(seed: int, parameters: Parameters, units: int) -> tuple[Floats, Throw]:

@@ -1,85 +1,19 @@
-"""The problem as arrays, so that a whole population is scored, and repaired, in a few operations."""
+"""The problem as the population meets it: how a trial is brought inside the limits, and how it is scored."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from itertools import zip_longest
+from itertools import pairwise
 
 import numpy as np
 
 from . import operators
-from .curve import Curve
-from .dice import Dice, Turns, random_turns
+from .arrays import Costs, Lookup, Polynomials
+from .dice import Dice, Throw, Turns, random_turns
 from .operators import Floats
 from .options import Parameters
-from .polynomial import Polynomial
-from .problem import Problem
+from .problem import Problem, Variable
 from .ranges import Range
 from .simplex import Scored
-
-_STRIDE_MW = 2.0**18  # above any load, so that every unit's thresholds fit on one sorted axis
-
-
-class Polynomials:
-    """One polynomial for each unit."""
-
-    def __init__(self, polynomials: Sequence[Polynomial]) -> None:
-        terms = list(zip_longest(*polynomials, fillvalue=0.0))
-        terms += [(0.0,) * len(polynomials)] * (2 - len(terms))
-        self._constant, *self._middle, self._leading = np.array(terms)
-
-    def __call__(self, loads: Floats) -> Floats:
-        total: Floats = loads * self._leading
-        for term in reversed(self._middle):
-            total += term
-            total *= loads
-        total += self._constant
-        return total
-
-
-class Lookup:
-    """For each unit, the row of a table that applies at its load. Thresholds lie between the rows."""
-
-    def __init__(
-        self, thresholds: Sequence[Sequence[float]], rows: Sequence[Sequence[Sequence[float]]]
-    ) -> None:
-        self._shifts = np.arange(len(rows)) * _STRIDE_MW
-        top = 0.75 * _STRIDE_MW
-        self._axis = np.array(
-            [
-                at * _STRIDE_MW + min(max(mw, -1.0), top)
-                for at, own in enumerate(thresholds)
-                for mw in (*own, top)
-            ]
-        )
-        self._columns = np.array([row for own in rows for row in own]).T.copy()
-
-    def __call__(self, loads: Floats) -> Floats:
-        return self._columns.take(self._axis.searchsorted(loads + self._shifts), axis=1)
-
-
-class Costs:
-    """Equation 9 for each row of loads."""
-
-    def __init__(self, curves: Sequence[Curve]) -> None:
-        self._polynomials = Polynomials([curve.coefficients for curve in curves])
-        self._lines = None
-        if any(curve.lines for curve in curves):
-            self._lines = Lookup([c.corners for c in curves], [c.lines or [(0.0, 0.0, 0.0)] for c in curves])
-        self._rippled = [at for at, curve in enumerate(curves) if curve.amplitude]
-        if self._rippled:
-            self._valves = np.array([(c.amplitude, c.frequency, c.origin) for c in curves if c.amplitude]).T
-
-    def __call__(self, loads: Floats) -> Floats:
-        costs = self._polynomials(loads)
-        if self._lines:
-            start, height, slope = self._lines(loads)
-            costs += height + slope * (loads - start)
-        total: Floats = costs.sum(axis=1)
-        if self._rippled:
-            amplitude, frequency, origin = self._valves
-            phases = frequency * (origin - loads.take(self._rippled, axis=1))
-            total += np.abs(amplitude * np.sin(phases)).sum(axis=1)
-        return total
 
 
 class Landscape(ABC):
@@ -102,7 +36,7 @@ class Landscape(ABC):
             self._ranges = Lookup(middles, allowed)
 
     @abstractmethod
-    def admissible(self, trials: Floats, turns: Turns | None = None) -> Floats:
+    def admissible(self, trials: Floats, throw: Throw | None = None) -> Floats:
         """The trials, brought back inside the limits."""
 
     @abstractmethod
@@ -130,7 +64,7 @@ class Penalised(Landscape):
         self._parameters = parameters
         self._over_licence = Polynomials([variable.over_licence for variable in problem.variables])
 
-    def admissible(self, trials: Floats, turns: Turns | None = None) -> Floats:
+    def admissible(self, trials: Floats, throw: Throw | None = None) -> Floats:
         return operators.reinitialise(trials, self.low, self.high, self._dice.rng.random(trials.shape))
 
     def _violation(self, loads: Floats) -> Floats:
@@ -147,13 +81,22 @@ class Repaired(Landscape):
 
     def __init__(self, problem: Problem, dice: Dice) -> None:
         super().__init__(problem, [(v.ranges[0][0], v.ranges[-1][1]) for v in problem.variables], dice)
+        self._rests = None
+        rests = [_rests(variable) for variable in problem.variables]
+        if any(rests):
+            middles = [[0.5 * (left + right) for left, right in pairwise(own)] for own in rests]
+            self._rests = Lookup(middles, [[(mw,) for mw in own or [0.0]] for own in rests])
+            self._resting = np.array([bool(own) for own in rests])
 
     def first_members(self, drawn: Floats) -> Floats:
         # Missing the demand shows in a member's violation; standing in a zone would not.
         return self.admissible(drawn) if self._ranges else drawn
 
-    def admissible(self, trials: Floats, turns: Turns | None = None) -> Floats:
-        turns = turns or random_turns(self._dice.rng, *trials.shape)
+    def admissible(self, trials: Floats, throw: Throw | None = None) -> Floats:
+        if throw and self._rests:
+            nearest = self._rests(np.minimum(np.maximum(trials, self.low), self.high))[0]
+            trials = np.where(throw.snapped & self._resting, nearest, trials)
+        turns = throw.turns if throw else random_turns(self._dice.rng, *trials.shape)
         loads = self._balance(trials, self.low, self.high, turns)
         if self._ranges:
             low, high = self._ranges(loads)
@@ -174,3 +117,14 @@ class Repaired(Landscape):
         taken_before = room.take(turns.into).cumsum(axis=1).take(turns.back) - room
         loads += np.copysign(np.maximum(np.abs(missing) - taken_before, 0.0), missing)
         return np.minimum(np.maximum(loads, low), high)
+
+
+def _rests(variable: Variable) -> list[float]:
+    """The kinks and edges of a unit whose curve is straight or humped between them; otherwise none.
+
+    At an optimum of such units, all but one stand on one of these loads.
+    """
+    curve, ranges = variable.cost, variable.ranges
+    if not curve.kinks or curve.bend(0.5 * (curve.origin + curve.kinks[0])) > 0.0:
+        return []
+    return sorted({*filter(variable.allows, curve.kinks), *(edge for limits in ranges for edge in limits)})

@@ -113,7 +113,7 @@ def _evolve_until_stalled(population: Population, options: Options, budget: Budg
 
 def _finish(problem: Problem, population: Population, options: Options, budget: Budget) -> Outcome:
     """Polishes the champion. The polish takes the credit only for a gain beyond the tolerance."""
-    loads = polish(problem, population.champion, budget)
+    loads = polish(problem, population.champion, budget, far=True)
     if loads is not None:
         cost = problem.cost(population.champion)
         gain = cost - problem.cost(loads)

@@ -101,7 +101,7 @@ class Parameters(NamedTuple):
 
 
 _PUBLISHED = Parameters()
-_TUNED = Parameters(crossover_rate=0.2, stall_generations=300, simplex_every=100, simplex_evaluations=60)
+_TUNED = Parameters(crossover_rate=0.7, stall_generations=300, simplex_every=250, simplex_evaluations=60)
 
 
 def parameters_for(options: Options) -> Parameters:

@@ -18,15 +18,16 @@ _MOST_MISSES = 3  # rests at an infeasible point, before concluding that no feas
 
 
 def polish(
-    problem: Problem, loads: Sequence[float], budget: Budget, nox_price: float = 0.0
+    problem: Problem, loads: Sequence[float], budget: Budget, nox_price: float = 0.0, *, far: bool = False
 ) -> list[float] | None:
     """The best feasible allocation met on the way down from `loads`, which need not be feasible."""
     descent = Descent(problem, loads, nox_price)
     best, best_cost = None, inf
     misses = 0
-    for count in range(1, _MOST_STEPS + 1):
+    most_steps = _MOST_STEPS + 4 * len(loads) * far  # from afar, units reach their limits one step at a time
+    for count in range(1, most_steps + 1):
         still = descent.step()
-        last = count == _MOST_STEPS or (count >= _UNTIMED_STEPS and not budget.allows())
+        last = count == most_steps or (count >= _UNTIMED_STEPS and not budget.allows())
         if still or last:
             reached = descent.settled()
             if problem.accepts(reached):

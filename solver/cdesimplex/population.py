@@ -107,7 +107,7 @@ class Population:
 
     def _score(self, trials: Floats, throw: Throw | None = None) -> Scored:
         self._budget.evaluations += len(trials)
-        return self._landscape.score(self._landscape.admissible(trials, throw.turns if throw else None))
+        return self._landscape.score(self._landscape.admissible(trials, throw))
 
     def _ranked(self) -> operators.Indexes:
         """The rows of each subpopulation, best first."""

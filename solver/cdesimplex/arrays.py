@@ -1,0 +1,75 @@
+"""The units' curves as arrays, so that a whole population is evaluated in a few operations."""
+
+from collections.abc import Sequence
+from itertools import zip_longest
+
+import numpy as np
+
+from .curve import Curve
+from .operators import Floats
+from .polynomial import Polynomial
+
+_STRIDE_MW = 2.0**18  # above any load, so that every unit's thresholds fit on one sorted axis
+
+
+class Polynomials:
+    """One polynomial for each unit."""
+
+    def __init__(self, polynomials: Sequence[Polynomial]) -> None:
+        terms = list(zip_longest(*polynomials, fillvalue=0.0))
+        terms += [(0.0,) * len(polynomials)] * (2 - len(terms))
+        self._constant, *self._middle, self._leading = np.array(terms)
+
+    def __call__(self, loads: Floats) -> Floats:
+        total: Floats = loads * self._leading
+        for term in reversed(self._middle):
+            total += term
+            total *= loads
+        total += self._constant
+        return total
+
+
+class Lookup:
+    """For each unit, the row of a table that applies at its load. Thresholds lie between the rows."""
+
+    def __init__(
+        self, thresholds: Sequence[Sequence[float]], rows: Sequence[Sequence[Sequence[float]]]
+    ) -> None:
+        self._shifts = np.arange(len(rows)) * _STRIDE_MW
+        top = 0.75 * _STRIDE_MW
+        self._axis = np.array(
+            [
+                at * _STRIDE_MW + min(max(mw, -1.0), top)
+                for at, own in enumerate(thresholds)
+                for mw in (*own, top)
+            ]
+        )
+        self._columns = np.array([row for own in rows for row in own]).T.copy()
+
+    def __call__(self, loads: Floats) -> Floats:
+        return self._columns.take(self._axis.searchsorted(loads + self._shifts), axis=1)
+
+
+class Costs:
+    """Equation 9 for each row of loads."""
+
+    def __init__(self, curves: Sequence[Curve]) -> None:
+        self._polynomials = Polynomials([curve.coefficients for curve in curves])
+        self._lines = None
+        if any(curve.lines for curve in curves):
+            self._lines = Lookup([c.corners for c in curves], [c.lines or [(0.0, 0.0, 0.0)] for c in curves])
+        self._rippled = [at for at, curve in enumerate(curves) if curve.amplitude]
+        if self._rippled:
+            self._valves = np.array([(c.amplitude, c.frequency, c.origin) for c in curves if c.amplitude]).T
+
+    def __call__(self, loads: Floats) -> Floats:
+        costs = self._polynomials(loads)
+        if self._lines:
+            start, height, slope = self._lines(loads)
+            costs += height + slope * (loads - start)
+        total: Floats = costs.sum(axis=1)
+        if self._rippled:
+            amplitude, frequency, origin = self._valves
+            phases = frequency * (origin - loads.take(self._rippled, axis=1))
+            total += np.abs(amplitude * np.sin(phases)).sum(axis=1)
+        return total
