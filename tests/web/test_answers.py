@@ -90,6 +90,11 @@ def test_a_reading_that_cannot_be_trusted_is_null_and_has_no_sample(reading):
     }
 
 
+def test_while_holding_the_units_still_show_what_their_flags_say():
+    document, _ = answers(status(PLANT, BAD, {"U1": running(remote=False), "U3": TRIPPED}))
+    assert [unit["role"] for unit in document["units"]] == ["local", None, "offline", None]
+
+
 def test_without_a_working_session_no_reading_passes_for_live():
     document, _ = answers(status(PLANT, waiting="waiting for dcs_heartbeat to move"))
     assert document["demand_mw"] is document["output_mw"] is document["units"][0]["actual_mw"] is None

@@ -11,7 +11,7 @@ from loadshare.control import State
 from loadshare.web.board import Board
 from loadshare.web.door import CPU_BURST_S, CPU_SHARE, Ration
 from loadshare.web.journal import DECISIONS, EVENTS
-from tests.web.plants import BAD, plant, status
+from tests.web.plants import BAD, TRIPPED, plant, running, status
 
 PLANT = plant()
 WELL, UNMET, HELD = status(PLANT), status(PLANT, 1500.0, seq=2), status(PLANT, BAD)
@@ -91,6 +91,13 @@ def test_a_bad_demand_is_a_gap_in_its_line_alone():
 def test_an_alarm_is_logged_once_and_a_hold_does_not_clear_it():
     board = after(UNMET, UNMET, HELD, UNMET, WELL)
     assert kinds(board) == ["controlling", "alarm", "holding", "controlling", "cleared"]
+
+
+def test_a_trip_is_logged_even_when_it_raises_no_alarm():
+    out = {"U3": TRIPPED, "U1": running(remote=False), "U2": running(remote=False)}
+    board = after(WELL, status(PLANT, 800.0, out, seq=2), status(PLANT, 800.0, out, seq=3), WELL)
+    texts = [event["text"] for event in reversed(board.journal.events)]
+    assert texts[1:] == ["U1, U2 are in local", "U3 is offline", "U1, U2, U3 are sharing again"]
 
 
 def test_ticks_and_ramp_steps_do_not_push_out_the_decisions_that_mattered():

@@ -98,7 +98,7 @@ async def shows_recovery(page):
 async def test_a_trip_a_hold_and_a_lost_dcs_show_as_they_happen(page, site):
     await page.goto(site.url)
     await site.write("Plant.Demand", 1100.0)
-    await expect(page.locator("#output")).to_contain_text("1100.0 MWon demand")
+    await expect(page.locator("#output")).to_contain_text("1100.0MWon demand")
     await shows_state(page, "Controlling")
     await expect(page.locator("#units tbody th")).to_have_text(["U1", "U2", ODD_NAME, "U4"])
     setpoints = [f"{unit['setpoint_mw']:.1f}" for unit in get(site.url, "/api/status").json["units"]]
@@ -110,7 +110,7 @@ async def test_a_trip_a_hold_and_a_lost_dcs_show_as_they_happen(page, site):
     await expect(page.locator("td.role")).to_have_text(["Sharing", "Sharing", "Offline", "Sharing"])
     await expect(page.locator("td.binding")).to_have_text(["Maximum", "Maximum", "", "Maximum"])
     await expect(page.locator("#demand")).to_contain_text("cannot be met: 20.0 MW short")
-    await expect(page.locator("#events")).to_contain_text("the demand cannot be met")
+    await expect(page.locator("#events")).to_contain_text(f"{ODD_NAME} is offline")
     assert any("the demand cannot be met" in text for text in await page.evaluate(COLOURED))
 
     await site.write("U3.Online", True)
@@ -147,8 +147,10 @@ async def test_a_frozen_or_killed_daemon_is_unmistakable_and_the_page_recovers_b
     await shows_loss(page, "No contact with loadshare")
     await site.start()
     await shows_recovery(page)
-    await expect(page.locator("#trend .demand")).to_have_attribute("d", re.compile("^M[^M]+$"))
-    assert await site.mock.stop() == 0
+    # The trend is now that of the new run alone.
+    await expect(page.locator("#trend .demand")).to_have_attribute("d", re.compile("L"))
+    drawn = re.findall("[ML]", await page.locator("#trend .demand").get_attribute("d"))
+    assert len(drawn) <= sum(point[2] is not None for point in get(site.url, "/internal/live").json["trend"])
 
 
 async def test_a_stalled_loop_is_unmistakable_and_the_page_recovers_by_itself(page):

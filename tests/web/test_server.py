@@ -14,7 +14,7 @@ from loadshare.web.door import MAX_CLIENTS
 from tests.rig import PATIENCE_S, until
 from tests.web.plants import BAD, IMPATIENT, get, plant, samples, status
 
-PLANT = plant()
+PLANT = plant(control={"heartbeat_s": 600})  # one cycle lasts a test
 ROUTES = ("/", "/healthz", "/readyz", "/api/status", "/metrics", "/internal/live", "/internal/live.js")
 
 
@@ -73,7 +73,7 @@ async def test_a_stall_shows_on_every_route_until_the_next_cycle():
         assert metrics["loadshare_stalled",] == 1
         assert ("loadshare_demand_mw",) not in metrics
 
-        server.publish(status(settings))
+        server.publish(status(PLANT))
         assert get(server.url, "/healthz").status == get(server.url, "/readyz").status == 200
         assert samples(get(server.url, "/metrics").text)["loadshare_demand_mw",] == 1000
 
@@ -164,6 +164,11 @@ def test_stopping_hangs_up_on_clients_and_frees_the_port_and_the_thread():
     assert set(threading.enumerate()) <= threads
     with StatusServer(plant(http={"listen": urlsplit(server.url).netloc})) as again:
         assert again.url == server.url
+
+
+def test_localhost_gives_an_address_that_answers():
+    with StatusServer(plant(http={"listen": "localhost:0"})) as server:
+        assert get(server.url, "/healthz").text == "ok\n"
 
 
 def test_a_port_in_use_names_the_key_and_the_remedy(server):

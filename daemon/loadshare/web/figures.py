@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from loadshare.control import Reading, State, UnitInputs
-from loadshare.control.lineup import OFFLINE
+from loadshare.control.lineup import LOCAL, OFFLINE
 from loadshare.status import Status
 
 # No instrument reads this much, and below it no sum or curve overflows.
@@ -57,7 +57,7 @@ def units(status: Status) -> Iterator[UnitFigures]:
         name, _, key = full_name.rpartition(".")
         binding[name].append(key)
     for index, (unit, inputs) in enumerate(zip(status.settings.units, status.snapshot.units, strict=True)):
-        role = allocation.roles[index] if allocation else OFFLINE if _offline(status, inputs) else None
+        role = allocation.roles[index] if allocation else _role_by_flags(status, inputs)
         nox, source = (None, None) if role == OFFLINE else _nox(status, index)
         limit = unit.model.nox_limit
         yield UnitFigures(
@@ -93,6 +93,13 @@ def _nox(status: Status, index: int) -> tuple[float | None, str | None]:
     if model.nox is None or mw is None or not 0.95 * model.min_mw <= mw <= 1.05 * model.max_mw:
         return None, None
     return model.nox_at(mw) + offset, "modelled"
+
+
+def _role_by_flags(status: Status, inputs: UnitInputs) -> str | None:
+    """With no allocation there is no line-up, but the operator still needs to see units drop to local."""
+    if _offline(status, inputs):
+        return OFFLINE
+    return LOCAL if _value(status, inputs.remote) == 0 else None
 
 
 def _offline(status: Status, inputs: UnitInputs) -> bool:

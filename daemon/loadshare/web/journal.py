@@ -1,14 +1,17 @@
 """The last few decisions and events, for the page. The audit record has them all."""
 
-from collections import deque
+from collections import defaultdict, deque
 from typing import Any
 
 from loadshare.control import Alarm, State
+from loadshare.control.lineup import LOCAL, OFFLINE, STEERED
 from loadshare.status import Status
 
 DECISIONS, EVENTS = 10, 50
 _STEPS = ("ramp", "tracking")  # one a second, with no new target
 _NOT_DECIDING = (State.CONNECTING, State.HOLDING)
+_ROLE_NEWS = {OFFLINE: "offline", LOCAL: "in local", STEERED: "sharing again"}  # the others raise alarms
+_NAMED = 8
 
 
 class Journal:
@@ -21,6 +24,7 @@ class Journal:
         self._state: State | None = None
         self._reason = ""
         self._seq: int | None = None
+        self._roles: dict[str, str] = {}
         self._alarms: tuple[Alarm, ...] = ()
         self._alarms_when_deciding: tuple[Alarm, ...] = ()
 
@@ -30,10 +34,11 @@ class Journal:
                 self.state_since_us = status.time_us
             self._state, self._reason = status.state, status.reason
             self._event(status, status.state.label, status.reason)
-        self._note_alarms(status)
         if status.decision_seq != self._seq:
             self._seq = status.decision_seq
+            self._note_roles(status)
             self._note_decision(status)
+        self._note_alarms(status)
 
     def note_stall(self, last: Status, seconds: float) -> None:
         self._event(last, "stalled", f"the control loop made no cycle for {seconds:.0f} s")
@@ -51,6 +56,21 @@ class Journal:
                 if alarm not in others:
                     self._event(status, kind, alarm.text)
         self._alarms = alarms
+
+    def _note_roles(self, status: Status) -> None:
+        """A trip that the other units can cover raises no alarm, so this is where it shows."""
+        if status.allocation is None:
+            return
+        roles = {u.name: role for u, role in zip(status.settings.units, status.allocation.roles, strict=True)}
+        changed = defaultdict(list)
+        for name, role in roles.items():
+            if role != self._roles.get(name, STEERED) and role in _ROLE_NEWS:
+                changed[role].append(name)
+        self._roles = roles
+        for role, names in changed.items():
+            more = f" and {len(names) - _NAMED} more" if len(names) > _NAMED else ""
+            verb = "is" if len(names) == 1 else "are"
+            self._event(status, "unit", f"{', '.join(names[:_NAMED])}{more} {verb} {_ROLE_NEWS[role]}")
 
     def _note_decision(self, status: Status) -> None:
         allocation = status.allocation

@@ -11,7 +11,7 @@ const TRIGGERS = {
   reload: "Settings reloaded",
   retry: "Write retried",
 };
-const RESULTS = { optimal: "Optimal", feasible: "Within limits", infeasible: "Demand not met" };
+const RESULTS = { optimal: "Optimal", feasible: "Within limits", infeasible: "Not met" };
 
 export function showLogs({ status, clock_ms }) {
   const cell = (text, kind) => html("td", { class: kind }, text);
@@ -19,7 +19,7 @@ export function showLogs({ status, clock_ms }) {
   const decision = (entry) =>
     row(
       entry,
-      cell(String(entry.seq), "number"),
+      cell(String(entry.seq), "number record"),
       cell(TRIGGERS[entry.trigger] ?? entry.trigger),
       cell(fixed(entry.demand_mw), "number"),
       cell(RESULTS[entry.status] ?? entry.status),

@@ -11,7 +11,7 @@ export function showSummary(live, stale) {
   show(byId("plant"), status.plant);
   show(byId("about"), [`${sentence(status.mode)} mode`, status.endpoint].filter(Boolean).join(" · "));
   show(byId("tiles"), state(live, stale), demand(status), output(status), saving(status), proof(status));
-  show(byId("alarms"), ...status.alarms.map(alarm));
+  show(byId("alarms"), ...gravestFirst(status.alarms).map(alarm));
   const zone = Intl.DateTimeFormat().resolvedOptions().timeZone;
   show(
     byId("footer"),
@@ -25,7 +25,7 @@ function tile(id, label, value, unit, note, tone) {
     "section",
     { id, class: `tile ${tone ?? ""}` },
     html("h2", {}, label),
-    html("p", { class: "value" }, value, unit && value !== UNKNOWN && html("small", {}, ` ${unit}`)),
+    html("p", { class: "value" }, value, unit && value !== UNKNOWN && html("small", {}, unit)),
     html("p", { class: "note" }, note),
   );
 }
@@ -68,19 +68,24 @@ function saving({ decision, saved_per_h, priced, heat_unit }) {
 }
 
 function proof({ decision, calm }) {
-  const shown = (value, note) => tile("proof", "Proven gap to the optimum", value, "%", note);
+  const shown = (value, note) => tile("proof", "Proven gap", value, "%", note);
   if (!decision) return shown(UNKNOWN, "no allocation");
   if (decision.gap === null) return shown(UNKNOWN, "this target comes with no proof");
   const verdicts = {
     optimal: "the target is optimal",
-    infeasible: "for the nearest total that can be met",
+    infeasible: "at the nearest possible total",
     feasible: calm ? "too little to swap load between units for" : "the best target found in the time",
   };
   const average = decision.binding.includes("nox_average_limit") ? "; held by the NOx average limit" : "";
   return shown(decision.gap < 1e-6 ? "< 0.0001" : rounded(100 * decision.gap, 2), verdicts[decision.status] + average);
 }
 
-function alarm({ code, text }) {
-  const tone = LICENCE_ALARMS.includes(code) ? "danger" : "warning";
-  return html("li", { class: tone }, html("strong", {}, "Alarm"), " ", text, " ", html("code", {}, code));
+const isGrave = ({ code }) => LICENCE_ALARMS.includes(code);
+
+const gravestFirst = (alarms) => [...alarms].sort((one, other) => isGrave(other) - isGrave(one));
+
+// A long list scrolls, so each alarm says how many there are.
+function alarm(each, index, all) {
+  const label = html("strong", {}, all.length > 1 ? `Alarm ${index + 1} of ${all.length}` : "Alarm");
+  return html("li", { class: isGrave(each) ? "danger" : "warning" }, label, each.text, html("code", {}, each.code));
 }
