@@ -20,7 +20,7 @@ from asyncua.ua.status_codes import StatusCodes
 
 from loadshare.errors import InputError
 from loadshare.mock.points import GOOD, Point, Points
-from loadshare.mock.security import APPLICATION_URI, secure
+from loadshare.mock.security import secure
 from loadshare.settings import NodeName, OpcUa, TagKey
 
 
@@ -61,11 +61,11 @@ class TagServer:
 
     async def build(self, opcua: OpcUa | None, namespace_shift: int) -> None:
         server = self._server
-        self.certificate = await secure(server, opcua)
+        self.certificate, application_uri = await secure(server, opcua)
         server.set_server_name("loadshare mock DCS")
         with _collector_paused():
             await server.init()
-        await server.set_application_uri(APPLICATION_URI)
+        await server.set_application_uri(application_uri)
         uris = _namespaces(await server.get_namespace_array(), list(self._points.served), namespace_shift)
         await server.nodes.namespace_array.write_value(uris)
         folders = {}
@@ -166,7 +166,7 @@ def _namespaces(standard: list[str], names: list[NodeName], shift: int) -> list[
     uris = dict.fromkeys(name.namespace for name in names if isinstance(name.namespace, str))
     free = (index for index in itertools.count(len(standard) + shift) if index not in taken)
     placed = dict(enumerate(standard)) | {next(free): uri for uri in uris if uri not in standard}
-    return [placed.get(i, f"{APPLICATION_URI}:{i}") for i in range(max({*placed, *taken}) + 1)]
+    return [placed.get(i, f"urn:loadshare:mock:index:{i}") for i in range(max({*placed, *taken}) + 1)]
 
 
 # asyncua annotates these with its own integer and string types, but takes the plain ones.
