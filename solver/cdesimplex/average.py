@@ -66,12 +66,12 @@ def clean_allocation(problem: Problem, loads: list[float], budget: Budget) -> li
     return tree.loads if tree.cost <= allowance else None
 
 
-def nearest_clean_allocation(problem: Problem, demand_mw: float, budget: Budget) -> list[float]:
-    """Loads that keep the average with their total as near the demand as can be."""
+def nearest_clean_allocation(problem: Problem, budget: Budget) -> tuple[list[float], bool]:
+    """Loads that keep the average as near the problem's total as can be, and whether that is proven."""
     loads = least_excess(problem.variables)
     lowest = fsum(variable.ranges[0][0] for variable in problem.variables)
     highest = fsum(variable.ranges[-1][1] for variable in problem.variables)
-    demand_mw = min(max(demand_mw, lowest), highest)
+    demand_mw = min(max(problem.total_mw, lowest), highest)
     # An imaginary unit takes up the imbalance, either way, and is the only one that costs anything.
     reach = highest - lowest + 1.0
     distance = Curve(-reach, reach, points=((-reach, reach), (0.0, 0.0), (reach, reach)))
@@ -82,4 +82,13 @@ def nearest_clean_allocation(problem: Problem, demand_mw: float, budget: Budget)
     with budget.guarantee(_guaranteed_steps(problem, 4000)):
         while not tree.finished and budget.allows():
             tree.step()
-    return tree.loads[:-1]
+    return tree.loads[:-1], tree.finished
+
+
+def strictly_convex(variables: Sequence[Variable]) -> bool:
+    """Whether each total has only one cleanest allocation, as with rising straight NOx lines and no zones."""
+    for variable in variables:
+        bends = polynomial.derivative(polynomial.derivative(variable.excess.coefficients))
+        if len(variable.ranges) > 1 or polynomial.least(bends, *variable.ranges[0]) <= 0.0:
+            return False
+    return True

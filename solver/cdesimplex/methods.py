@@ -38,7 +38,7 @@ def published(problem: Problem, start: Start, options: Options, budget: Budget) 
     _evolve_until_stalled(population, options, budget)
     if population.violation > 0.0:
         return Outcome(start.feasible, "repair")
-    return Outcome(_settled(problem, population.champion), population.found_by)
+    return Outcome(problem.settled(population.champion), population.found_by)
 
 
 def search(problem: Problem, start: Start, options: Options, budget: Budget) -> Outcome:
@@ -113,14 +113,10 @@ def _evolve_until_stalled(population: Population, options: Options, budget: Budg
 
 def _finish(problem: Problem, population: Population, options: Options, budget: Budget) -> Outcome:
     """Polishes the champion. The polish takes the credit only for a gain beyond the tolerance."""
-    loads = polish(problem, population.champion, budget, far=True)
+    loads = polish(problem, population.champion, budget)
     if loads is not None:
         cost = problem.cost(population.champion)
         gain = cost - problem.cost(loads)
         if gain >= -1e-12 * abs(cost):
             return Outcome(loads, "polish" if gain > options.tolerance * abs(cost) else population.found_by)
-    return Outcome(_settled(problem, population.champion), population.found_by)
-
-
-def _settled(problem: Problem, loads: Sequence[float]) -> list[float]:
-    return [variable.settle(mw) for variable, mw in zip(problem.variables, loads, strict=True)]
+    return Outcome(problem.settled(population.champion), population.found_by)

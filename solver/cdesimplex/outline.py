@@ -75,6 +75,10 @@ class Outline:
     @classmethod
     def of(cls, variable: Variable) -> "Outline":
         kinks = variable.cost.kinks
+        if len(kinks) < 3 and (variable.cost.sag or variable.excess.sag):
+            # One cubic is a poor fit to a curve of higher order, and four are 256 times better.
+            low, high = variable.ranges[0][0], variable.ranges[-1][1]
+            kinks = tuple(sorted({*kinks, *(low + share * (high - low) for share in (0.25, 0.5, 0.75))}))
         cells = []
         for low, high in variable.ranges:
             knots = (low, *kinks[bisect_right(kinks, low) : bisect_left(kinks, high)], high)

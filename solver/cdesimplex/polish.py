@@ -9,37 +9,57 @@ from math import fsum, inf
 
 from .budget import Budget
 from .problem import SNAP_MW, Problem
-from .ranges import Range
+from .ranges import Range, range_near
 
 _STILL_MW = 1e-7  # convergence is quadratic, so after a step this small nothing is left
 _UNTIMED_STEPS = 8
-_MOST_STEPS = 60
+_MOST_STEPS = 100
+_EFFORT = 10_000  # steps times free units; past it, a finer outline is the quicker way to a better start
 _MOST_MISSES = 3  # rests at an infeasible point, before concluding that no feasible one is near
 
 
 def polish(
-    problem: Problem, loads: Sequence[float], budget: Budget, nox_price: float = 0.0, *, far: bool = False
+    problem: Problem, loads: Sequence[float], budget: Budget, nox_price: float = 0.0
 ) -> list[float] | None:
     """The best feasible allocation met on the way down from `loads`, which need not be feasible."""
     descent = Descent(problem, loads, nox_price)
+    most_steps = min(max(_EFFORT // (len(descent.free) + 1), 2 * _UNTIMED_STEPS), _MOST_STEPS)
     best, best_cost = None, inf
     misses = 0
-    most_steps = _MOST_STEPS + 4 * len(loads) * far  # from afar, units reach their limits one step at a time
     for count in range(1, most_steps + 1):
         still = descent.step()
-        last = count == most_steps or (count >= _UNTIMED_STEPS and not budget.allows())
-        if still or last:
-            reached = descent.settled()
-            if problem.accepts(reached):
-                cost = problem.cost(reached)
-                if cost >= best_cost:
-                    break
-                best, best_cost = reached, cost
-            else:
-                misses += 1
-            if last or misses > _MOST_MISSES or not descent.release():
-                break
-    return best
+        if count == most_steps or (count >= _UNTIMED_STEPS and not budget.allows()):
+            break
+        if not still:
+            continue
+        reached = problem.settled(descent.loads)
+        if problem.accepts(reached):
+            cost = problem.cost(reached)
+            if cost >= best_cost:
+                return best
+            best, best_cost = reached, cost
+        else:
+            misses += 1
+        if misses > _MOST_MISSES or not descent.release():
+            if best:
+                return best
+            break
+    unfinished = [_mended(problem, descent.loads), _mended(problem, loads), *([best] if best else [])]
+    return min(filter(problem.accepts, unfinished), key=problem.cost, default=None)
+
+
+def _mended(problem: Problem, loads: Sequence[float]) -> list[float]:
+    """The loads brought onto the total by whichever units have room, with no thought for cost."""
+    mended = problem.settled(loads)
+    missing = problem.total_mw - fsum(mended)
+    for at, variable in enumerate(problem.variables):
+        if abs(missing) <= SNAP_MW:
+            break
+        low, high = range_near(variable.ranges, mended[at])
+        mw = min(max(mended[at] + missing, low), high)
+        missing -= mw - mended[at]
+        mended[at] = mw
+    return mended
 
 
 class Descent:
@@ -48,8 +68,7 @@ class Descent:
     def __init__(self, problem: Problem, loads: Sequence[float], nox_price: float = 0.0) -> None:
         self._problem = problem
         self._variables = problem.variables
-        self.loads = list(loads)
-        self.loads = self.settled()
+        self.loads = problem.settled(loads)
         self.free: dict[int, Range] = {
             at: piece for at, v in enumerate(self._variables) if (piece := v.piece(self.loads[at]))
         }
@@ -57,18 +76,19 @@ class Descent:
         self.nox_price = nox_price
         self._trend = 0.0  # the free units' excess per MW
 
-    def settled(self) -> list[float]:
-        return [variable.settle(mw) for variable, mw in zip(self._variables, self.loads, strict=True)]
-
     def step(self) -> bool:
         """One Newton step, cut short where a unit meets the end of its piece. True if nothing moved."""
         if not self.free:
             return True
         moves = dict(zip(self.free, self._newton(), strict=True))
-        share = 1.0
-        for at, move in moves.items():
-            if abs(move) > SNAP_MW:
-                share = min(share, (self.free[at][move > 0.0] - self.loads[at]) / move)
+        reaches = sorted(
+            reach
+            for at, move in moves.items()
+            if abs(move) > SNAP_MW and (reach := (self.free[at][move > 0.0] - self.loads[at]) / move) < 1.0
+        )
+        # When many units would overrun, stopping at each in turn takes too long: a third are held at once.
+        # The next step mends the total, and `release` frees any that were held wrongly.
+        share = reaches[max(len(reaches) - 4, 0) // 3] if reaches else 1.0
         for at, move in moves.items():
             low, high = self.free[at]
             mw = self.loads[at] = min(max(self.loads[at] + share * move, low), high)

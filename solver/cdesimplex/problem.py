@@ -65,7 +65,13 @@ class Problem:
     @property
     def slack_mw(self) -> float:
         """How far rounding may leave the loads from the total."""
-        return min(max(2e-9, 1e-13 * self.total_mw), 0.5 * MET_MW)
+        return min(max(2e-9, 1e-13 * self.total_mw), 0.25 * MET_MW)
+
+    def at_total(self, total_mw: float) -> "Problem":
+        return Problem(self.variables, total_mw, self.base_cost, self.base_excess, self.allowance)
+
+    def settled(self, loads: Sequence[float]) -> list[float]:
+        return [variable.settle(mw) for variable, mw in zip(self.variables, loads, strict=True)]
 
     def cost(self, loads: Sequence[float]) -> float:
         """Equation 9."""
@@ -80,4 +86,4 @@ class Problem:
 
     def accepts(self, loads: Sequence[float]) -> bool:
         """Whether loads that are each allowed also meet the total and keep the average."""
-        return abs(fsum(loads) - self.total_mw) <= self.slack_mw and self.keeps_average(loads)
+        return abs(fsum(loads) - self.total_mw) <= 2.0 * self.slack_mw and self.keeps_average(loads)

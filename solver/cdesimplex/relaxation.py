@@ -69,7 +69,8 @@ class Relaxation:
                 # The bound is concave in the price, and these two are its tangents: try where they cross.
                 nox_price = max(0.0, (clean.cost - dirty.cost) / (dirty.excess - clean.excess))
                 ceiling = dirty.cost + nox_price * dirty.excess
-                close_enough = max(precision, 0.05 * (cutoff - ceiling) if hint.nox else 0.0)
+                unit_cost = abs(ceiling) / len(outlines)
+                close_enough = max(precision, min(0.05 * (cutoff - ceiling), 1e-3 * unit_cost))
                 if ceiling - best.bound <= close_enough or nox_price in (dirty.prices.nox, clean.prices.nox):
                     break
             elif dirty:

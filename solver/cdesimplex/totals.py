@@ -1,5 +1,6 @@
 """Which totals the units can reach around their zones, and one allocation that reaches the nearest."""
 
+from bisect import bisect_left
 from collections.abc import Sequence
 from math import fsum
 
@@ -7,7 +8,7 @@ from .ranges import Range, Ranges, merged, range_near
 
 # Units left with only isolated loads make this a subset-sum problem. Past this many ranges of totals, over
 # all units, they are thinned: every total kept is real, but the nearest may be missed.
-_MOST_SUMS = 300_000
+_MOST_SUMS = 200_000
 
 
 def nearest_allocation(allowed: Sequence[Ranges], demand_mw: float) -> list[float]:
@@ -30,10 +31,14 @@ def nearest_allocation(allowed: Sequence[Ranges], demand_mw: float) -> list[floa
 def _pick_ranges(start: Range, allowed: Sequence[Ranges], demand_mw: float) -> list[Range]:
     most = max(8, _MOST_SUMS // sum(len(ranges) for ranges in allowed))
     reach: list[Ranges] = [(start,)]
+    bottom, top = start
+    lowest = bottom + fsum(ranges[0][0] for ranges in allowed)
+    share = (demand_mw - lowest) / (top + fsum(ranges[-1][1] for ranges in allowed) - lowest)
     for ranges in allowed:
         sums = merged(sorted([(a + low, b + high) for low, high in ranges for a, b in reach[-1]]), 1e-10)
+        bottom, top = bottom + ranges[0][0], top + ranges[-1][1]
         if len(sums) > most:
-            sums = tuple(sums[at * (len(sums) - 1) // (most - 1)] for at in range(most))
+            sums = _thinned(sums, most, bottom + share * (top - bottom))
         reach.append(sums)
 
     low, high = range_near(reach.pop(), demand_mw)
@@ -49,6 +54,13 @@ def _pick_ranges(start: Range, allowed: Sequence[Ranges], demand_mw: float) -> l
         picks.append(pick)
         left = 0.5 * (max(before[0], left - pick[1]) + min(before[1], left - pick[0]))
     return picks[::-1]
+
+
+def _thinned(sums: Ranges, most: int, on_course: float) -> Ranges:
+    """Half from around the total that is on course for the demand, and half spread over the rest."""
+    centre = bisect_left(sums, (on_course,))
+    near = sums[max(centre - most // 4, 0) : centre + most // 4]
+    return tuple(sorted({*near, *sums[:: 2 * len(sums) // most], sums[-1]}))
 
 
 def _share(chosen: Sequence[Range], demand_mw: float) -> list[float]:

@@ -12,6 +12,7 @@ from .outline import NARROWEST_MW, Outline
 from .polish import polish
 from .problem import Problem
 from .relaxation import Prices, Relaxation, Relaxed
+from .shortfall import Shortfall, measure
 
 _MOST_OPEN = 100_000  # caps the memory of a long budget
 _INSET = 0.15  # a split nearer than this share to the end of a range would only shave it
@@ -22,13 +23,6 @@ class Node(NamedTuple):
     serial: int  # falling, so that of equal bounds the newest comes first
     narrowed: dict[int, Outline]
     prices: Prices
-
-
-class Shortfall(NamedTuple):
-    """How far the relaxation is under the true curves, by unit and by remedy."""
-
-    loose: dict[int, float]  # the outline is coarse here: refine it
-    bridged: dict[int, float]  # the hull spans a hump or a zone here: split the range
 
 
 class Tree:
@@ -57,7 +51,7 @@ class Tree:
         self._outlines = [Outline.of(variable) for variable in problem.variables]
         self._open = [Node(-inf, 0, {}, Prices())]
         self._closed_bound = inf
-        self._serial = 0
+        self._serial = self._failures = self._next_try = 0
 
     @property
     def bound(self) -> float:
@@ -104,66 +98,44 @@ class Tree:
             self._close(node)
             return False
 
-        shortfall = self._shortfall(outlines, relaxed)
+        shortfall = measure(self._problem, outlines, relaxed, self._cutoff - relaxed.bound)
         loose, bridged = sum(shortfall.loose.values()), sum(shortfall.bridged.values())
         # The relaxed point is worth polishing if it promises a gain, and now and then in case it hides one.
-        promising = relaxed.cost + loose + bridged < self._cutoff or self.visits.bit_count() == 1
-        improved = promising and self._try(relaxed)
+        promising = relaxed.cost + loose + bridged < self._cutoff and self.visits >= self._next_try
+        improved = (promising or self.visits.bit_count() == 1) and self._try(relaxed)
         if node.bound >= self._cutoff:
             self._close(node)
         elif improved and loose > 0.0 and self._refine(node, outlines, dict(enumerate(self.loads))):
             # An outline that touches the curve at the optimum gives the exact bound there.
             self._reopen(node, node.narrowed)
-        else:
-            self._divide(node, outlines, relaxed, shortfall)
+        elif not self._divide(node, outlines, relaxed, shortfall):
+            # The relaxation is exact here, so its point is the best that this node holds.
+            exact = self._problem.settled([point[0] for point in relaxed.points])
+            improved |= self._problem.accepts(exact) and self.offer(exact)
+            if improved:  # the price of NOx was only sought as closely as the old gap called for
+                self._reopen(node, node.narrowed)
+            else:
+                self._close(node)
         return improved
 
     def _try(self, relaxed: Relaxed) -> bool:
         loads = polish(
             self._problem, [point[0] for point in relaxed.points], self._budget, relaxed.prices.nox
         )
-        return loads is not None and self.offer(loads)
+        improved = loads is not None and self.offer(loads)
+        self._failures = 0 if improved else self._failures + 1  # each failure in a row waits longer
+        self._next_try = self.visits + self._failures
+        return improved
 
-    def _shortfall(self, outlines: list[Outline], relaxed: Relaxed) -> Shortfall:
-        variables, limited = self._problem.variables, self._problem.allowance is not None
-        hidden = {
-            at: (
-                variables[at].cost.value(mw) - cost,
-                variables[at].excess.value(mw) - excess if limited else 0.0,
-            )
-            for at, (mw, cost, excess, on_curve) in enumerate(relaxed.points)
-            if not on_curve
-        }
-        gap = self._cutoff - relaxed.bound
-        nox_price = relaxed.prices.nox
-        overshoot = relaxed.excess + sum([excess for _, excess in hidden.values()])
-        if overshoot > 0.0:
-            # The true curves break the average here. However low its price is so far, that needs looking into.
-            nox_price = max(nox_price, 0.3 * gap / overshoot)
-        shortfall = Shortfall({}, {})
-        mixed = set(relaxed.mixed)
-        for at, (hidden_cost, hidden_excess) in hidden.items():
-            mw, cost, excess, _ = relaxed.points[at]
-            short = max(hidden_cost, 0.0) + nox_price * max(hidden_excess, 0.0)
-            if at not in mixed:
-                shortfall.loose[at] = short
-            elif abs(variables[at].settle(mw) - mw) > self._problem.slack_mw:  # inside a zone
-                shortfall.bridged[at] = max(short, gap)
-            else:
-                traced = outlines[at].traced(mw)
-                humped = not traced or traced[1] - cost + nox_price * (traced[2] - excess) > 0.5 * short
-                (shortfall.bridged if humped else shortfall.loose)[at] = short
-        return shortfall
-
-    def _divide(self, node: Node, outlines: list[Outline], relaxed: Relaxed, shortfall: Shortfall) -> None:
-        """Refines or splits, whichever promises more. A node that allows neither keeps its bound."""
+    def _divide(self, node: Node, outlines: list[Outline], relaxed: Relaxed, shortfall: Shortfall) -> bool:
+        """Refines or splits, whichever promises more. False if neither would change anything."""
         loose, bridged = shortfall
         loads = [point[0] for point in relaxed.points]
         if sum(loose.values()) > max(bridged.values(), default=0.0):
-            least = 0.02 * max(loose.values())
+            least = 0.002 * max(loose.values())
             if self._refine(node, outlines, {at: loads[at] for at, short in loose.items() if short > least}):
                 self._reopen(node, node.narrowed)
-                return
+                return True
         for at, short in sorted((loose | bridged).items(), key=lambda item: -item[1]):
             outline, mw = outlines[at], loads[at]
             if short > 0.0 and outline.high - outline.low > NARROWEST_MW:
@@ -172,8 +144,8 @@ class Tree:
                     mw = min(max(mw, outline.low + inset), outline.high - inset)
                 if outline.low < mw < outline.high:
                     self._split(node, outlines, at, mw)
-                    return
-        self._close(node)
+                    return True
+        return False
 
     def _refine(self, node: Node, outlines: list[Outline], loads: dict[int, float]) -> bool:
         """A unit that the node has not narrowed is refined for every node at once."""
