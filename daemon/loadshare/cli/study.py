@@ -147,6 +147,11 @@ def backtest(
     with _progress(len(history)) as advance:
         result = run_backtest(settings, history, advance)
     left_out = list(summary.left_out(history, result))
+    if report:  # first, since a closed pipe ends the printing
+        source = f'column "{demand}" of {file.name}' + (f", times {scale:g}" if scale != 1 else "")
+        facts = [f"{result.intervals:,} intervals from {source}, on {config.name}", *left_out, *history.notes]
+        write_report(report, result.tally, backtest=True, clock=summary.clock(history), facts=facts)
+        note(f"wrote {report}")
     if as_json:
         for line in left_out:
             note(f"note: {line}")
@@ -161,11 +166,6 @@ def backtest(
         for line in summary.balance(result.tally):
             say(line)
         say("Savings are modelled from the configured curves, with every unit online throughout.")
-    if report:
-        source = f'column "{demand}" of {file.name}' + (f", times {scale:g}" if scale != 1 else "")
-        facts = [f"{result.intervals:,} intervals from {source}, on {config.name}", *left_out, *history.notes]
-        write_report(report, result.tally, backtest=True, clock=summary.clock(history), facts=facts)
-        note(f"wrote {report}")
 
 
 def audit_report(

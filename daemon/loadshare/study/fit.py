@@ -103,7 +103,7 @@ def fit_unit(
         return sieve
 
     sieve = running(table.columns[1], readings[0])
-    with np.errstate(all="ignore"):
+    with np.errstate(divide="ignore", invalid="ignore"):  # such rows are dropped already
         rate = readings[0] / load_mw if heat_is_input else readings[0]
     heat_rate = _fit(sieve, load_mw, rate, [Form(degree)] if degree else _HEAT_FORMS)
     fitted_nox = None

@@ -65,6 +65,7 @@ def read_table(path: Path, names: Sequence[str]) -> Table:
 def _fill(table: Table, header: Header, names: Sequence[str]) -> None:
     places, width = header.places, len(header.labels)
     misshapen: list[int] = []
+    units: list[list[str]] = []
     summaries = 0  # rows at the end so far that are labelled Total, Average or the like
     for line, cells in _below(header):
         picked = [cells[place] if place < len(cells) else None for place in places]
@@ -75,9 +76,12 @@ def _fill(table: Table, header: Header, names: Sequence[str]) -> None:
                 if all(found := locate(names, labels)):
                     places, width = [matches[0] for matches in found], len(labels)
                     continue
-                if not any(_NO_READING.match(text_of(cell)) for cell in picked):
-                    if not table:
-                        _take_units(table, picked)
+                words = [text_of(cell) for cell in picked]
+                if not table and _are_units(words):
+                    _take_units(table, words)
+                    units.append(words)
+                    continue
+                if words in units or not all(words):  # a remark or a footer
                     continue
         if table.separator and any(map(text_of, cells[width:])):
             misshapen.append(len(table))
@@ -105,6 +109,10 @@ def _below(header: Header) -> Rows:
             yield line, cells
 
 
-def _take_units(table: Table, cells: Sequence[Cell]) -> None:
-    for column, cell in zip(table.columns, cells, strict=True):
-        column.unit = column.unit or text_of(cell).strip("()[] ")
+def _are_units(words: Sequence[str]) -> bool:
+    return len(set(words)) > 1 and not any(map(_NO_READING.match, words))
+
+
+def _take_units(table: Table, words: Sequence[str]) -> None:
+    for column, word in zip(table.columns, words, strict=True):
+        column.unit = column.unit or word.strip("()[] ")

@@ -104,14 +104,18 @@ def _read(cells: Sequence[Cell]) -> _Reading:
         else:
             continue
         if math.isfinite(value):
-            reading.values[row] = value
+            # Historians mark faults with the extremes of a float. Tamed, they stay wild but cannot overflow.
+            reading.values[row] = 0.0 if abs(value) < 1e-30 else max(-1e30, min(value, 1e30))
     return reading
 
 
 def _tidy(text: str) -> str:
     if not text.isascii():
         text = unicodedata.normalize("NFKC", text).replace("\u2212", "-").replace("\u2019", "'")
-    return text[:100].strip().removesuffix("MW").strip(" '")
+    text = text[:100].strip().removesuffix("MW").strip(" '")
+    if text.endswith("-") or (text.startswith("(") and text.endswith(")")):  # as accountants write a minus
+        return "-" + text[:-1].removeprefix("(")
+    return text
 
 
 def _parse(text: str, row: int, reading: _Reading) -> float:

@@ -28,9 +28,11 @@ _CLOCK = re.compile(
     re.I,
 )
 _ZONE_NAME = re.compile(r"\b(?:[A-Z]{1,3}[SD]T|[CEW]ET|ME[S]?Z)\b")
-_NUMERIC_DATE = re.compile(r"(\d{1,4}) ?[-/.\u5e74] ?(\d\d?) ?[-/.\u6708] ?(\d{1,4})\u65e5?")
+_THREE_PARTS = re.compile(r"(\d{1,4}) ?[-/. \u5e74] ?(\d\d?|[A-Za-z]{3,9}) ?[-/. \u6708] ?(\d{1,4})\u65e5?")
+_MONTHS = parser.parserinfo()
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\W*", re.I)
-_COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:[ T_]?(\d\d)(\d\d)(\d\d)?(Z)?)?")
+_COMPACT_DATE = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)")
+_COMPACT = re.compile(_COMPACT_DATE.pattern + r"(?:[ T_]?(\d\d)(\d\d)(\d\d)?(Z)?)?")
 _NUMBER = re.compile(r"\d+(?:[.,]\d+)?(?:[eE]\+?\d+)?")
 _WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
@@ -121,7 +123,7 @@ def _midnights(table: Table, rows_of: dict[str, list[int]], order: str | None) -
     starts: dict[str, float] = {}
     open_dates: dict[str, tuple[str, ...]] = {}
     for text in rows_of:
-        match = _NUMERIC_DATE.fullmatch(_WEEKDAY.sub("", text).rstrip("."))
+        match = _COMPACT_DATE.fullmatch(text) or _THREE_PARTS.fullmatch(_WEEKDAY.sub("", text).rstrip("."))
         if match is None:
             starts[text] = _named_month(text, order)
         elif len(match[1]) == 4:
@@ -162,6 +164,9 @@ def _choose_order(table: Table, rows_of: dict[str, list[int]], readings: dict[st
 
 
 def _midnight(parts: Sequence[str], order: str) -> float:
+    if parts[1].isalpha():
+        parts = (parts[0], str(_MONTHS.month(parts[1]) or 0), parts[2])
+        order = "ymd" if order == "ymd" else "dmy"
     written = dict(zip(order, parts, strict=True))
     year = int(written["y"])
     if len(written["y"]) == 2:
@@ -178,8 +183,8 @@ def _named_month(text: str, order: str | None) -> float:
     try:
         # dateutil fills in whatever is missing, so a whole date is one that two defaults agree on.
         one, other = (
-            parser.parse(text, datetime(year, day, day, tzinfo=UTC), ignoretz=True, yearfirst=order == "ymd")
-            for year, day in ((2001, 1), (2002, 3))
+            parser.parse(text, default=default, ignoretz=True, yearfirst=order == "ymd")
+            for default in (datetime(2001, 1, 1, tzinfo=UTC), datetime(2002, 3, 3, tzinfo=UTC))
         )
     except (ValueError, OverflowError):
         return math.nan
