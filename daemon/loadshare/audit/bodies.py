@@ -11,6 +11,7 @@ from typing import Any
 from cdesimplex import Work
 from loadshare import __version__
 from loadshare.audit.format import Entry
+from loadshare.audit.shorthand import shortened, without_trailing
 from loadshare.control import (
     GOOD,
     Allocation,
@@ -28,6 +29,7 @@ from loadshare.settings import Settings, TagKey
 
 UNIT_INPUTS = ("online", "remote", "actual", "high_limit", "low_limit", "nox", "setpoint")
 _UNIT_MEMORY = ("target_mw", "setpoint_mw", "steering", "rise_mw", "fall_mw", "crossing", "nox_offset")
+_BLANK_MEMORY = [getattr(UnitMemory(), name) for name in _UNIT_MEMORY]
 _FIGURES = ("imbalance_mw", "heat", "cost", "baseline_heat", "baseline_cost")
 _SOLUTION = (
     "status",
@@ -75,15 +77,16 @@ def decision_entry(
 ) -> Entry:
     """`memory` is the one that went into the cycle, so that each decision can be replayed alone."""
     units = [[getattr(memory.of(unit), name) for name in _UNIT_MEMORY] for unit in settings.units]
+    units = [without_trailing(row, _BLANK_MEMORY) for row in units]
     body = {
         **encode_allocation(state, allocation),
         "seed": settings.solver.seed,
         "solve_ms": round(allocation.solve_ms, 2),
         "inputs": _encode_inputs(snapshot),
         "now": now,
-        "memory": [memory.at, int(memory.state), memory.demand_mw, memory.lineup, [_trim(u) for u in units]],
+        "memory": [memory.at, int(memory.state), memory.demand_mw, memory.lineup, units],
     }
-    return Entry.now("decision", body)
+    return Entry.now("decision", shortened(body))
 
 
 def encode_allocation(state: State, allocation: Allocation) -> dict[str, Any]:
@@ -96,14 +99,20 @@ def encode_allocation(state: State, allocation: Allocation) -> dict[str, Any]:
         "roles": list(allocation.roles),
         "targets_mw": list(allocation.targets_mw),
         "setpoints_mw": list(allocation.setpoints_mw),
-        **{
-            name: round(getattr(allocation, name), 6 if name == "imbalance_mw" else 3) + 0.0
-            for name in _FIGURES
-        },
+        **{name: _brief(getattr(allocation, name)) for name in _FIGURES},
+        "imbalance_mw": round(allocation.imbalance_mw, 6) + 0.0,
         "nox": [None if nox is None else round(nox, 6) for nox in allocation.nox],
-        **{name: list(value) if isinstance(value, tuple) else value for name, value in solution.items()},
+        **{
+            name: list(value) if isinstance(value, tuple) else _brief(value)
+            for name, value in solution.items()
+        },
         "work": [list(work) for work in allocation.work],
     }
+
+
+def _brief(value: object) -> object:
+    """Ten digits for figures that are only reported. Loads and inputs are stored exactly."""
+    return float(f"{value:.10g}") if isinstance(value, float) else value
 
 
 def decode_allocation(body: Mapping[str, Any]) -> Allocation:
@@ -141,14 +150,6 @@ def decode_memory(settings: Settings, body: Mapping[str, Any]) -> Memory:
     return Memory(at, State(state), units, demand_mw, lineup, decode_allocation(body).solution)
 
 
-def _trim(row: list[Any]) -> list[Any]:
-    """Drop the trailing entries that have their defaults."""
-    blank = [getattr(UnitMemory(), name) for name in _UNIT_MEMORY]
-    while row and row[-1] == blank[len(row) - 1]:
-        row.pop()
-    return row
-
-
 def _encode_reading(reading: Reading | None) -> object:
     if reading is None or reading.usable is not None:
         return reading and reading.value
@@ -163,10 +164,12 @@ def decode_reading(stored: Any) -> Reading | None:
 
 
 def _encode_inputs(snapshot: Snapshot) -> dict[str, Any]:
+    # The setpoint read back is an input only where it stands in for the actual.
+    units = [unit._replace(setpoint=None) if unit.actual else unit for unit in snapshot.units]
     body: dict[str, Any] = {
         "demand": _encode_reading(snapshot.demand),
         "enable": _encode_reading(snapshot.enable),
-        "units": [[_encode_reading(getattr(unit, name)) for name in UNIT_INPUTS] for unit in snapshot.units],
+        "units": [[_encode_reading(getattr(unit, name)) for name in UNIT_INPUTS] for unit in units],
     }
     if snapshot.dcs_heartbeat is not None:
         body["dcs_heartbeat"] = _encode_reading(snapshot.dcs_heartbeat)

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from loadshare.audit.format import Record, list_files, open_read_only
+from loadshare.audit.shorthand import in_full
 from loadshare.errors import InputError
 
 _FIRST, _LAST = -(2**63), 2**63 - 1
@@ -44,7 +45,9 @@ def batches(
 
 
 def _record(row: tuple[Any, ...]) -> Record:
-    return Record(row[0], int(row[1]), row[2], dict(json.loads(row[3])), row[4])
+    seq, time_us, kind, text, stored_hash = row
+    body = dict(json.loads(text))
+    return Record(seq, int(time_us), kind, in_full(body) if kind == "decision" else body, stored_hash)
 
 
 class Reader:
@@ -133,7 +136,7 @@ class Reader:
             return
         try:
             yield connection
-        except (sqlite3.Error, ValueError, TypeError) as error:
+        except (sqlite3.Error, KeyError, ValueError, TypeError) as error:
             self._note(path, error)
         finally:
             connection.close()

@@ -1,0 +1,104 @@
+"""Size, speed and memory of the audit record at a million decisions: `make bench-audit`.
+
+The decisions are real ones for the reference plant with ramps and noisy actuals, each with its write
+record. A few thousand are made and then stored over and over, two and a half months' worth at one every
+6.5 s. Each reader is the whole command in a fresh process, on a tenth of the record and on all of it.
+"""
+
+import argparse
+import itertools
+import os
+import random
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from loadshare.audit import Entry, Writer, bodies, format_time, parse_time
+from loadshare.settings import TagKey
+from tests.plant import RAMPS, Bench, plant
+from tests.rig import LOADSHARE
+
+STEP_US = 6_500_000
+START_US = parse_time("2026-01-01")
+
+
+def real_decisions(count):
+    bench, noise, made = Bench(plant(RAMPS)), random.Random(1), []
+    bench.now = 2_000_000.123456789
+    demand_mw = 1100
+    while len(made) < count:
+        demand_mw = min(max(demand_mw + noise.gauss(0, 2), 900), 1400)
+        for name, inputs in bench.units.items():
+            mw = inputs.actual.value
+            bench.set(name, actual=mw + noise.gauss(0, 0.3), high_limit=360.0, setpoint=mw)
+        decision = bench.set(demand=demand_mw, enable=True).cycle(noise.uniform(0.9, 1))
+        cycle = (bench.before, bench.seen, bench.now, decision.state, decision.allocation)
+        made.append(bodies.decision_entry(bench.settings, *cycle))
+    return bench, made
+
+
+def fill(directory, decisions, bench, made):
+    keys = [TagKey(name, role) for name in bench.units for role in ("setpoint", "advice")]
+    outcomes = dict.fromkeys([*keys, TagKey("", "imbalance")], ("good", ""))
+    opening = [
+        Entry.now("start", {}),
+        bodies.config_entry(bench.settings),
+        bodies.state_entry(bench.decision, bench.seen),
+    ]
+    writer, source = Writer(directory), itertools.cycle(made)
+    writer.append([entry._replace(time_us=START_US) for entry in opening])
+    for first in range(0, decisions, 1000):
+        batch = []
+        for number in range(first, min(first + 1000, decisions)):
+            write = bodies.write_entry(bench.settings, writer.head.seq + len(batch) + 1, outcomes)
+            batch += [entry._replace(time_us=START_US + number * STEP_US) for entry in (next(source), write)]
+        writer.append(batch)
+    writer.close()
+    return writer.head.seq
+
+
+def timed(*arguments):
+    """Seconds, and peak resident megabytes."""
+    started = time.perf_counter()
+    process = subprocess.Popen([LOADSHARE, "audit", *map(str, arguments)], stdout=subprocess.DEVNULL)
+    # The child's own high-water mark: its rusage would start from this process's.
+    peak_kb = 0
+    while process.poll() is None:
+        status = Path(f"/proc/{process.pid}/status").read_text()
+        peak_kb = next((int(line.split()[1]) for line in status.splitlines() if "VmHWM" in line), peak_kb)
+        time.sleep(0.005)
+    if process.returncode:
+        sys.exit(f"audit {arguments[0]} failed")
+    return time.perf_counter() - started, peak_kb / 1024
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--decisions", type=int, default=1_000_000)
+    most = parser.parse_args().decisions
+    bench, made = real_decisions(3000)
+    for decisions in (most // 10, most):
+        with tempfile.TemporaryDirectory() as name:
+            directory = Path(name)
+            records = fill(directory, decisions, bench, made)
+            os.sync()
+            each = sum(path.stat().st_size for path in directory.iterdir()) / decisions
+            middle = format_time(START_US + decisions // 2 * STEP_US)
+            show, verify = timed("show", directory, "--at", middle), timed("verify", directory)
+            export = timed("export", directory)
+        print(f"{decisions:,} decisions, {records:,} records, {each:,.0f} bytes a decision")
+        print(f"  show    {show[0]:.2f} s, {show[1]:.0f} MB")
+        for label, (seconds, megabytes) in (("verify", verify), ("export", export)):
+            print(
+                f"  {label}  {seconds:.1f} s, {records / seconds:,.0f} records/s, {megabytes:.0f} MB",
+                flush=True,
+            )
+    met = {"size": each <= 1500, "show": show[0] < 1, "verify": records / verify[0] >= 20_000}
+    if missed := [target for target, held in met.items() if not held]:
+        sys.exit(f"missed: {', '.join(missed)}")
+
+
+if __name__ == "__main__":
+    main()
