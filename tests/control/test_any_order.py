@@ -11,6 +11,7 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, rule
 from loadshare.audit import bodies
 from loadshare.audit.format import encode_body
 from loadshare.audit.replay import differences
+from loadshare.audit.shorthand import in_full
 from loadshare.control import Grid, State
 from loadshare.settings import from_document
 from tests.plant import Bench, bad
@@ -133,7 +134,7 @@ class AnyOrder(RuleBasedStateMachine):
             entry = bodies.decision_entry(
                 bench.settings, bench.before, bench.seen, bench.now, decision.state, decision.allocation
             )
-            assert differences(bench.settings, json.loads(encode_body(entry.body))) == []
+            assert differences(bench.settings, in_full(json.loads(encode_body(entry.body)))) == []
             if decision.state is State.CONTROLLING:
                 self.judge(decision.allocation)
 

@@ -106,6 +106,12 @@ def test_rounding_to_the_node_breaks_no_limit(grid):
             assert abs(bench.allocation.imbalance_mw) <= max(grid.step_mw, 1e-3)
 
 
+def test_a_finer_node_takes_up_what_an_integer_node_rounds_away():
+    bench = Bench(plant()).set("U4", grid=Grid("Int16"))
+    assert bench.setpoints() == approx((360, 239, 220, 281))
+    assert bench.cycle().allocation is None
+
+
 def test_an_integer_node_moves_under_a_ramp_of_less_than_one_count_a_step():
     slow = {"ramp_up_mw_per_min": 6, "ramp_down_mw_per_min": 6}
     trail = Bench(plant(slow), demand=1440, grid=Grid("Int16")).trail(35)

@@ -99,6 +99,14 @@ def test_running_without_a_usable_actual_holds(inputs):
     assert "unit U2" in decision.reason
 
 
+def test_offline_units_that_make_more_than_the_demand_are_an_imbalance_not_a_fault():
+    bench = Bench(plant(), demand=1000)
+    for name in bench.units:
+        bench.set(name, online=False)
+    assert bench.setpoints() == (275,) * 4
+    assert (bench.allocation.imbalance_mw, bench.alarms) == (-100, [("unmet_demand", "")])
+
+
 def test_only_the_demand_is_needed():
     bench = Bench(plant())
     for name in bench.units:

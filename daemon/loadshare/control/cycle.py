@@ -82,7 +82,7 @@ def _allocate(
     lineup = _lineup(settings, memory, snapshot)
     solves = Solves(settings, lineup, work)
     demand_mw, digest = snapshot.demand.value or 0.0, _digest(lineup)
-    trigger = force or _change(settings, memory, state, lineup, demand_mw, digest)
+    trigger = _change(settings, memory, state, lineup, demand_mw, digest) or force
     if trigger or memory.solution is None:
         targets, solution = find_target(settings, lineup, demand_mw, solves)
         _require_none(check.target_faults(settings, lineup, demand_mw, targets, solution))

@@ -8,16 +8,16 @@ from loadshare.settings import Settings
 
 
 def to_grid(lineup: list[Place], loads: Sequence[float], spans: Sequence[Span]) -> list[float]:
-    """Each unit takes up what those before it rounded away, so the total stays within one step.
+    """Coarsest node first, each unit takes up what the others rounded away, so the total is kept.
 
     The ends of each span must be on the grid.
     """
-    rounded, carry = [], 0.0
-    for found, mw, span in zip(lineup, loads, spans, strict=True):
-        grid = found.inputs.grid
-        wanted = mw + carry if grid.step_mw else mw
-        rounded.append(clamp(grid.nearest(wanted), span))
-        carry += mw - rounded[-1]
+    rounded, carry = list(loads), 0.0
+    for index in sorted(range(len(lineup)), key=lambda index: -lineup[index].inputs.grid.step_mw):
+        mw, span = loads[index], spans[index]
+        free = span[0] < mw < span[1]  # a unit at a limit is there for a reason
+        rounded[index] = clamp(lineup[index].inputs.grid.nearest(mw + carry if free else mw), span)
+        carry += mw - rounded[index]
     return rounded
 
 
