@@ -3,15 +3,14 @@
 import json
 import sys
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
-from rich import box
-from rich.console import Console
-from rich.table import Table
-from rich.text import Text
 
 from loadshare.text import printable
+
+if TYPE_CHECKING:
+    from rich.table import Table
 
 JsonFlag = Annotated[bool, typer.Option("--json", help="One JSON object per line instead of a table.")]
 
@@ -32,8 +31,12 @@ def print_json(value: Mapping[str, object]) -> None:
     print(json.dumps(value, allow_nan=False), flush=True)
 
 
-def table(headers: Sequence[str], rows: Iterable[Sequence[str]], *, left: Iterable[int] = (0,)) -> Table:
+def table(headers: Sequence[str], rows: Iterable[Sequence[str]], *, left: Iterable[int] = (0,)) -> "Table":
     """Cells are plain text, never markup. Columns not named in `left` hold numbers and align right."""
+    from rich import box
+    from rich.table import Table
+    from rich.text import Text
+
     result = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
     words = set(left)
     for index, header in enumerate(headers):
@@ -49,4 +52,6 @@ def print_table(
     headers: Sequence[str], rows: Iterable[Sequence[str]], *, left: Iterable[int] = (0,), fit: bool = True
 ) -> None:
     """Cells are folded to fit the screen, if there is one, unless they are there to be copied."""
+    from rich.console import Console
+
     Console(width=None if fit and sys.stdout.isatty() else 100_000).print(table(headers, rows, left=left))

@@ -13,6 +13,7 @@ from cryptography import x509
 from cryptography.exceptions import UnsupportedAlgorithm
 from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import rsa
+from cryptography.x509 import verification
 from cryptography.x509.oid import ExtendedKeyUsageOID, NameOID
 
 from loadshare.errors import InputError
@@ -137,7 +138,7 @@ def load_password(opcua: OpcUa) -> str:
         raise InputError(f"[opcua]: password_file {path} is not text; save it as UTF-8") from None
     if not password:
         raise InputError(
-            "[opcua]: username has no password; put it in a password_file, or the systemd credential `password`"
+            "[opcua]: username has no password; give a password_file, or the systemd credential `password`"
         )
     return password
 
@@ -179,17 +180,30 @@ async def distrust(opcua: OpcUa, certificate: x509.Certificate, host: str) -> st
         await store.load_crl()
         if store.is_revoked(certificate):
             return "has been revoked; give the server a new one"
-        try:
-            verifier = store.policy_builder.store(x509.verification.Store(trusted))
-            verifier.build_server_verifier(_host_name(host)).verify(certificate, [])
-        except (x509.verification.VerificationError, ValueError):
-            pass
-        else:
+        if _issued_to(host, certificate, trusted):
             return None
     return (
         f"is not trusted; compare its SHA-256 fingerprint with the server's own, "
         f"then run `loadshare cert CONFIG --trust {fingerprint(certificate)}`"
     )
+
+
+def _issued_to(host: str, certificate: x509.Certificate, authorities: list[x509.Certificate]) -> bool:
+    # OPC UA certificates seldom meet the web's profile, so ask only for what the trust rests on.
+    any_extensions, either = verification.ExtensionPolicy.permit_all(), verification.Criticality.AGNOSTIC
+    builder = (
+        verification.PolicyBuilder()
+        .store(verification.Store(authorities))
+        .extension_policies(
+            ca_policy=any_extensions.require_present(x509.BasicConstraints, either, None),
+            ee_policy=any_extensions.require_present(x509.SubjectAlternativeName, either, None),
+        )
+    )
+    try:
+        builder.build_server_verifier(_host_name(host)).verify(certificate, [])
+    except (verification.VerificationError, ValueError):
+        return False
+    return True
 
 
 def _host_name(host: str) -> x509.DNSName | x509.IPAddress:

@@ -40,9 +40,10 @@ _LIMITS = {
     "monitor": ua.ObjectIds.Server_ServerCapabilities_OperationLimits_MaxMonitoredItemsPerCall,
 }
 _MOST_PER_REQUEST = 500
+_TRUST_US = "have the server trust our certificate (`loadshare cert`)"
 _REMEDIES = {
     ("BadUserAccessDenied", "BadIdentityToken"): "check username and the password",
-    ("BadCertificate", "BadSecurityChecksFailed"): "have the server trust our certificate (`loadshare cert`)",
+    ("BadCertificate", "BadSecurityChecksFailed"): _TRUST_US,
     ("BadTooManySessions",): "close another client, or wait for dead sessions to time out",
     ("BadSecurityPolicyRejected", "BadSecurityModeRejected"): "check security",
 }
@@ -150,7 +151,13 @@ async def open_session(opcua: OpcUa, url: str) -> AsyncIterator[Session]:
             if opcua.username:
                 client.set_user(opcua.username)
                 client.set_password(certificates.load_password(opcua))
-            await client.connect()
+            try:
+                await client.connect()
+            except ConnectionError as error:
+                if not session.certificates or isinstance(error, ConnectionRefusedError):
+                    raise
+                # It answered discovery a moment ago. asyncua drops the reason that it gave for hanging up.
+                raise LinkError(f"the server closed the secure channel; {_TRUST_US}") from error
             await session.survey()
         yield session
     finally:

@@ -25,6 +25,8 @@ from loadshare.status import Observer
 log = structlog.get_logger()
 
 STOP_GRACE_S = 0.5  # for the cycle in hand, and again for the last write of the status
+# Alarms reach the record and the page, where the paths of secrets must not.
+_RELOAD_FAILED = Alarm("reload_failed", "", "the reload failed, so the old settings stay; the log says why")
 
 
 def load_for_running(path: Path) -> Settings:
@@ -86,9 +88,7 @@ class Daemon:
                 settings = await asyncio.to_thread(self._load_again)
             except InputError as error:
                 log.error("reload failed; the old settings stay in force", problems=list(error.problems))
-                loop.reload_alarm = Alarm(
-                    "reload_failed", "", f"the old settings stay in force: {error.problems[0]}"
-                )
+                loop.reload_alarm = _RELOAD_FAILED
             else:
                 await self._apply(loop, settings)
             loop.wake()

@@ -5,14 +5,16 @@ The curves and limits of a unit are only typed here: `cdesimplex` judges their v
 
 import os
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Literal, Self
 from urllib.parse import urlsplit
 
-from apscheduler.triggers.cron import CronTrigger
 from pydantic import AfterValidator, Field, StrictStr, ValidationInfo, field_validator, model_validator
 
 from loadshare.settings.base import Finite, Number, Positive, Table
 from loadshare.settings.tags import UnitTags
+
+if TYPE_CHECKING:
+    from apscheduler.triggers.cron import CronTrigger
 
 
 def _in_folder(path: Path, info: ValidationInfo) -> Path:
@@ -97,8 +99,10 @@ class OpcUa(Table):
         return self
 
 
-def cron_trigger(expression: str) -> CronTrigger:
+def cron_trigger(expression: str) -> "CronTrigger":
     """A crontab line of five fields, or of six with the second first."""
+    from apscheduler.triggers.cron import CronTrigger  # slow to import, and seldom needed
+
     fields = expression.split()
     if len(fields) not in (5, 6):
         raise ValueError("it needs five fields, or six with the second first")
