@@ -1,0 +1,88 @@
+import subprocess
+
+import pytest
+from pytest import approx
+
+from tests.data import ROOT
+from tests.plant import OPTIMA
+from tests.rig import LOADSHARE, REFERENCE, edited, json_lines, loadshare
+
+CONFIG = ROOT / "config" / "reference-plant.toml"
+
+
+def test_solve_gives_a_line_per_demand_and_fails_for_one_that_cannot_be_met():
+    done = loadshare("solve", CONFIG, "--demand", 1100, "--demand", 1500, "--json")
+    met, unmet = json_lines(done.stdout)
+    assert list(met["allocation_mw"].values()) == approx(OPTIMA[1100], abs=0.005)
+    assert met["lower_bound"] <= met["objective"] == approx(9484445.0, rel=1e-8)
+    assert (met["status"], met["binding"], met["gap"] <= 1e-6) == (
+        "optimal",
+        ["U1.max_mw", "U3.min_mw"],
+        True,
+    )
+    assert {"demand_mw", "imbalance_mw", "found_by", "solve_ms"} <= met.keys()
+    assert (unmet["status"], unmet["imbalance_mw"], done.returncode) == ("infeasible", 60, 1)
+    assert "nearest total is 1440.000 MW, held by U1.max_mw" in done.stderr
+
+
+def test_the_table_has_the_rows_of_the_papers():
+    rows = json_lines(loadshare("solve", CONFIG, "--table", 50, "--json").stdout)
+    assert [row["demand_mw"] for row in rows] == [880, *range(900, 1401, 50), 1440]
+    assert (rows[0]["saving_pct"], rows[5]["saving_pct"]) == approx((0, 2.67), abs=0.005)
+    assert "1,100.0   360.00   239.35   220.00   280.65" in loadshare("solve", CONFIG, "--table", 50).stdout
+
+
+def test_solve_needs_only_units_and_shows_their_names_as_they_are(tmp_path):
+    unit = '[[unit]]\nname = "{}"\nmin_mw = 0\nmax_mw = 100\nheat_rate = [{}]\n'
+    (tmp_path / "p.toml").write_text(unit.format("[bold]A", 9000) + unit.format("B", 8000))
+    done = loadshare("solve", tmp_path / "p.toml", "--demand", 60, "--offline", "B", "--method", "search")
+    assert done.returncode == 0
+    assert ["[bold]A", "60.00", "9,000.00"] in [line.split() for line in done.stdout.splitlines()]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ([], "give --demand MW or --table STEP"),
+        (["--demand", "nan"], "--demand nan is not a load"),
+        (["--demand", 900, "--offline", "u1"], 'did you mean "U1"'),
+        (["--demand", 900, "--method", "quick"], "--method"),
+        (["--table", 0], "--table 0 is not a usable step"),
+    ],
+)
+def test_bad_usage_is_status_2(arguments, message):
+    done = loadshare("solve", CONFIG, *arguments)
+    assert (done.returncode, done.stdout) == (2, "")
+    assert message in done.stderr
+
+
+@pytest.mark.parametrize("command", ["check", "run"])
+def test_a_wrong_configuration_is_status_2_with_every_problem(tmp_path, command):
+    (tmp_path / "p.toml").write_text(edited(REFERENCE, {"min_mw = 220": "min_mw = 380", "tick_s": "tick"}))
+    done = loadshare(command, tmp_path / "p.toml")
+    assert (done.returncode, len(done.stderr.splitlines())) == (2, 2)
+
+
+def test_init_writes_a_valid_file_and_never_overwrites(tmp_path):
+    path = tmp_path / "plant.toml"
+    assert loadshare("init", path).returncode == 0
+    assert "advisory mode" in loadshare("check", path).stdout
+    assert path.read_text() == loadshare("init").stdout
+    path.write_text("mine")
+    assert (loadshare("init", path).returncode, path.read_text()) == (2, "mine")
+
+
+def test_check_warns_of_reversed_coefficients(tmp_path):
+    (tmp_path / "p.toml").write_text(
+        edited(REFERENCE, {"[9021.7, -3.7835, 0.0023]": "[0.0023, -3.7835, 9021.7]"})
+    )
+    done = loadshare("check", tmp_path / "p.toml")
+    assert (done.returncode, "constant term comes first" in done.stderr) == (0, True)
+
+
+def test_a_closed_pipe_ends_a_command_quietly():
+    command = [LOADSHARE, "solve", CONFIG, "--table", "0.5", "--json"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+        process.stdout.readline()
+        process.stdout.close()
+        assert process.stderr.read() == b""

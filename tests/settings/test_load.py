@@ -1,0 +1,172 @@
+import codecs
+import json
+
+import pytest
+
+from loadshare.errors import InputError
+from loadshare.settings import NodeName, from_document, load
+from loadshare.settings.doubts import doubts
+from tests.plant import plant
+from tests.rig import REFERENCE, edited
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(content, **options):
+        path = tmp_path / "plant.toml"
+        path.write_bytes(content if isinstance(content, bytes) else edited(REFERENCE, content).encode())
+        return load(path, **options)
+
+    return read
+
+
+MISTAKES = [
+    ({"tick_s": "tick_secs"}, '[control]: unknown key "tick_secs"; did you mean "tick_s"?'),
+    ({"[audit]": "[audits]"}, 'unknown table "audits"; did you mean "audit"?'),
+    ({"tags.advice": "tags.advise"}, 'unit U1: unknown key "tags.advise"; did you mean "advice"?'),
+    ({"min_mw = 220": "min_mw = 380"}, "unit U1: min_mw 380 is above max_mw 360"),
+    ({'name = "U3"': 'name = "U2"'}, "unit U2: duplicate name"),
+    (
+        {"U4.Setpoint": "U2.Setpoint"},
+        "is also unit U2 tags.setpoint; give each written tag a node of its own",
+    ),
+    ({"Plant.Imbalance": "Plant.Demand"}, "[tags]: imbalance"),
+    ({"[9231.7,": "[nan,"}, "unit U4: heat_rate"),
+    ({"nox_limit = 1.3": "nox_limit = inf"}, "nox_limit is inf; write a finite number"),
+    ({"heartbeat_s = 1": 'heartbeat_s = "1"'}, "heartbeat_s is '1'; write a number, without quotes"),
+    ({"publish_ms = 50": "publish_ms = true"}, "publish_ms is True; write a number"),
+    ({'"closed-loop"  ': '"closed"  '}, "mode is 'closed'; write 'advisory' or 'closed-loop'"),
+    ({"nsu=urn:loadshare:mock;s=Plant.Enable": "Enable"}, '"Enable" is not a node id'),
+    ({'name = "U2"\nmin': 'name = "U2"\nramp_up_mw_per_min = 0\nmin'}, "leave the key out for no limit"),
+]
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        *MISTAKES,
+        ({"opc.tcp://": "http://"}, "is not an endpoint"),
+        ({"tick_s = 10": 'tick_cron = "61 * * * *"'}, "is not a schedule"),
+        ({"tick_s = 10": 'tick_cron = "0 8 * * 1"'}, "write weekdays as names"),
+        ({"tick_s = 10": 'tick_s = 10\ntick_cron = "* * * * *"'}, "keep one"),
+        ({"[audit]": '[solver]\nmethod = "fast"\n[audit]'}, "[solver]: method"),
+        ({"[audit]": '[http]\nlisten = "8080"\n[audit]'}, "is not an address"),
+        ({"max_mw = 360\n": ""}, "unit U1: max_mw is missing"),
+        ({"[9021.7, -3.7835, 0.0023]": '"9021.7"'}, "heat_rate is '9021.7'; write a list"),
+        ({'name = "U1"': 'name = "U1"\nfuel_price = 2'}, "fuel_price"),
+        ({'name = "U1"': 'name = "U1"\nheat_input = [1, 2]'}, "heat_input"),
+        ({'"nsu=urn:loadshare:mock;s=Plant.Demand"': '{ node = "i=9", scale = 0 }'}, "demand.scale is 0"),
+        (
+            {'"nsu=urn:loadshare:mock;s=Plant.Demand"': '{ node = "i=9", true_values = [1] }'},
+            "no true_values",
+        ),
+        ({'"nsu=urn:loadshare:mock;s=Plant.Enable"': '{ node = "i=9", true_values = [1.5] }'}, "holds 1.5"),
+        ({"\ndemand =": "\n# demand ="}, "[tags]: demand is missing"),
+        ({"tags.setpoint =": "# tags.setpoint ="}, "unit U1: tags.setpoint is missing"),
+        ({'directory = "audit"': 'directory = "C:\\users"'}, "single quotes"),
+        ({'"Reference plant"': "\u201cReference plant\u201d"}, "curly quotes"),
+    ],
+)
+def test_a_mistake_gets_one_message_that_names_it(read, change, message):
+    with pytest.raises(InputError) as raised:
+        read(change, live=True)
+    (problem,) = raised.value.problems
+    assert message in problem
+
+
+def test_all_mistakes_are_reported_at_once(read):
+    with pytest.raises(InputError) as raised:
+        read({old: new for change, _ in MISTAKES for old, new in change.items()})
+    assert [message for _, message in MISTAKES if message not in str(raised.value)] == []
+
+
+@pytest.mark.parametrize("value", [1, "text", [], [1], [[1]], {"a": 1}, [{"a": 1}], True, 10**400])
+def test_a_value_of_any_shape_in_any_place_is_read_or_refused(value):
+    document = plant().for_record()
+    tables = [document, *(t for t in document.values() if isinstance(t, dict)), document["unit"][0]]
+    refused = 0
+    for table in [*tables, document["unit"][0]["tags"]]:
+        for key, kept in table.items():
+            table[key] = value
+            try:
+                from_document(document, live=True)
+            except InputError as error:
+                refused += bool(error.problems)
+            table[key] = kept
+    assert refused > 25
+
+
+@pytest.mark.parametrize(
+    "save",
+    [
+        lambda text: codecs.BOM_UTF8 + text.encode(),
+        lambda text: text.encode("utf-16"),
+        lambda text: codecs.BOM_UTF16_BE + text.encode("utf-16-be"),
+        lambda text: text.encode("utf-16-le"),
+        lambda text: text.encode("cp1252"),
+        lambda text: text.replace("\n", "\r\n").encode(),
+        lambda text: text.replace("\n", "\r").encode(),
+    ],
+)
+def test_a_file_from_notepad_reads_like_a_clean_one(read, save):
+    text = REFERENCE.replace("Reference plant", "Kraftwerk Süd €")
+    assert read(save(text)) == read(text.encode())
+    assert read(save(text)).name == "Kraftwerk Süd €"
+
+
+def test_a_missing_or_binary_file_is_named(read, tmp_path):
+    with pytest.raises(InputError, match=r"none\.toml does not exist"):
+        load(tmp_path / "none.toml")
+    with pytest.raises(InputError, match="cannot be read"):
+        load(tmp_path)
+    with pytest.raises(InputError, match="not a text file"):
+        read(b"PK\x03\x04\x81\x8d\x00\x00")
+
+
+def test_the_defaults_are_the_safe_ones_and_paths_start_at_the_files_folder(read, tmp_path):
+    settings = read(b'[opcua]\nendpoints = ["opc.tcp://127.0.0.1"]')
+    assert (settings.control.mode, settings.opcua.security, settings.http) == (
+        "advisory",
+        "sign-encrypt",
+        None,
+    )
+    assert settings.opcua.endpoints == ("opc.tcp://127.0.0.1:4840",)
+    assert settings.opcua.private_key == tmp_path / "pki" / "client.pem"
+    assert settings.audit_directory == tmp_path / "audit"
+
+
+def test_the_login_stays_out_of_records_and_messages(read):
+    settings = read({"publish_ms": 'username = "svc_opt"\npassword_file = "hunter2"\npublish_ms'})
+    assert "svc_opt" not in json.dumps(settings.for_record()) + repr(settings)
+    assert "hunter2" not in json.dumps(settings.for_record())
+    assert from_document(settings.for_record()).plant == settings.plant
+    with pytest.raises(InputError, match="holds a user name") as raised:
+        read({"opc.tcp://": "opc.tcp://me:hunter2@"})
+    assert "hunter2" not in str(raised.value)
+
+
+@pytest.mark.parametrize(
+    ("text", "name"),
+    [
+        ("nsu=http://a/b;s=x;y=1", ("http://a/b", "x;y=1")),
+        ("ns=2;i=7", (2, 7)),
+        ("i=2258", (0, 2258)),
+        ("ns=1;b=YQ==", (1, b"a")),
+    ],
+)
+def test_node_ids(text, name):
+    assert NodeName.parse(text) == name
+
+
+@pytest.mark.parametrize(
+    ("changes", "doubt"),
+    [
+        ({"U1": {"heat_rate": [0.0023, -3.7835, 9021.7]}}, "unit U1: its heat curve implies an efficiency"),
+        ({"plant": {"heat_unit": "GJ"}}, "heat is in GJ"),
+        ({"U2": {"nox_limit": 0.1}}, "unit U2: it is over nox_limit 0.1 at every load"),
+        ({"tags": {"demand": "ns=2;i=5"}}, "demand: a namespace index"),
+    ],
+)
+def test_what_is_valid_but_unlikely_gets_a_warning(changes, doubt):
+    assert not any(doubt in text for text in doubts(plant()))
+    assert any(doubt in text for text in doubts(plant(**changes)))
