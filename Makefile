@@ -3,20 +3,33 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: install demo test lint
+.PHONY: install demo test lint test-browser test-deploy bench bench-audit bench-backtest
 
 install: $(VENV)/.with-plot $(VENV)/.with-xlsx
 
 demo: $(VENV)/.runtime
 	$(BIN)/loadshare demo $(ARGS)
 
+# The tests start many processes, which are slow without cached bytecode.
 test: $(VENV)/.with-dev
-	$(BIN)/pytest -n 3 --dist loadfile $(ARGS)
+	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -n 3 --dist loadfile $(ARGS)
 
 lint: $(VENV)/.with-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+test-browser: $(VENV)/.with-dev $(VENV)/.with-browser
+	$(BIN)/pytest -m browser $(ARGS)
+
+test-deploy: $(VENV)/.with-dev
+	$(BIN)/pytest -m deploy $(ARGS)
+
+bench: $(VENV)/.with-dev $(VENV)/.with-bench
+	$(BIN)/python -m benchmarks.solver $(ARGS)
+
+bench-audit bench-backtest: $(VENV)/.with-dev
+	$(BIN)/python -m benchmarks.$(@:bench-%=%) $(ARGS)
 
 $(VENV)/.runtime: pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else \
@@ -29,3 +42,26 @@ $(VENV)/.runtime: pyproject.toml constraints.txt
 $(VENV)/.with-%: $(VENV)/.runtime
 	$(INSTALL) -e '.[$*]'
 	@touch $@
+
+.PHONY: wheels interop chaos kills soak bench-latency
+
+# Everything that deploy/install.sh needs on a host with no internet, for this Python and processor.
+WHEELS ?= wheels
+wheels: $(VENV)/.runtime
+	rm -f "$(WHEELS)"/*.whl "$(WHEELS)/SHA256SUMS"
+	$(BIN)/python -m pip wheel --quiet --disable-pip-version-check -c constraints.txt \
+		--wheel-dir "$(WHEELS)" '.[plot,xlsx]' pip
+	cp deploy/install.sh deploy/loadshare@.service "$(WHEELS)"
+	cd "$(WHEELS)" && sha256sum -- *.whl install.sh loadshare@.service >SHA256SUMS
+
+tests/interop/node_modules/.package-lock.json: tests/interop/package-lock.json
+	cd tests/interop && npm ci --ignore-scripts --no-audit --no-fund
+
+interop: $(VENV)/.with-dev tests/interop/node_modules/.package-lock.json
+	$(BIN)/pytest -m interop tests/interop $(ARGS)
+
+chaos kills soak: $(VENV)/.with-dev
+	$(BIN)/python -m benchmarks.live.$@ $(ARGS)
+
+bench-latency: $(VENV)/.with-dev
+	$(BIN)/python -m benchmarks.live.latency $(ARGS)
