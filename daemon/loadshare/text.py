@@ -1,6 +1,7 @@
 """Text as people save it, and as it is safe to show."""
 
 import codecs
+import unicodedata
 
 # UTF-32 first: its little-endian mark begins with that of UTF-16.
 _MARKS = (
@@ -39,4 +40,9 @@ def printable(text: str) -> str:
     """Spell out control characters, so that text from a file or a server cannot drive a terminal."""
     if text.isprintable():
         return text
-    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+    return "".join(c if _harmless(c) else c.encode("unicode_escape").decode() for c in text)
+
+
+def _harmless(character: str) -> bool:
+    # Other spaces, and the joiners that some scripts need, are text too.
+    return character.isprintable() or character in "\u200c\u200d" or unicodedata.category(character) == "Zs"

@@ -45,6 +45,7 @@ MISTAKES = [
     ("change", "message"),
     [
         *MISTAKES,
+        ({'"Reference plant"': r'"a\u001b[2J"'}, "is not a usable name"),
         ({"opc.tcp://": "http://"}, "is not an endpoint"),
         ({"tick_s = 10": 'tick_cron = "61 * * * *"'}, "is not a schedule"),
         ({"tick_s = 10": 'tick_cron = "0 8 * * 1"'}, "write weekdays as names"),
@@ -109,9 +110,9 @@ def test_a_value_of_any_shape_in_any_place_is_read_or_refused(value):
     ],
 )
 def test_a_file_from_notepad_reads_like_a_clean_one(read, save):
-    text = REFERENCE.replace("Reference plant", "Kraftwerk Süd €")
+    text = REFERENCE.replace("Reference plant", "Kraftwerk\xa0Süd €")
     assert read(save(text)) == read(text.encode())
-    assert read(save(text)).name == "Kraftwerk Süd €"
+    assert read(save(text)).name == "Kraftwerk\xa0Süd €"
 
 
 def test_a_missing_or_binary_file_is_named(read, tmp_path):
@@ -119,6 +120,8 @@ def test_a_missing_or_binary_file_is_named(read, tmp_path):
         load(tmp_path / "none.toml")
     with pytest.raises(InputError, match="cannot be read"):
         load(tmp_path)
+    with pytest.raises(InputError, match="is empty"):
+        read(b"\r\n")
     with pytest.raises(InputError, match="not a text file"):
         read(b"PK\x03\x04\x81\x8d\x00\x00")
 
@@ -162,7 +165,7 @@ def test_node_ids(text, name):
     ("changes", "doubt"),
     [
         ({"U1": {"heat_rate": [0.0023, -3.7835, 9021.7]}}, "unit U1: its heat curve implies an efficiency"),
-        ({"plant": {"heat_unit": "GJ"}}, "heat is in GJ"),
+        ({"plant": {"heat_unit": "gj"}}, "heat is in GJ"),
         ({"U2": {"nox_limit": 0.1}}, "unit U2: it is over nox_limit 0.1 at every load"),
         ({"tags": {"demand": "ns=2;i=5"}}, "demand: a namespace index"),
     ],

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 from loadshare.settings.model import Settings, UnitSettings
+from loadshare.settings.tables import MJ_PER_HEAT_UNIT
 
-MJ_PER_HEAT_UNIT = {"MJ": 1.0, "GJ": 1000.0, "kBtu": 1.055056, "MMBtu": 1055.056}
 # From an old boiler at low load to the best combined cycle.
 PLAUSIBLE_EFFICIENCY = (0.12, 0.68)
 

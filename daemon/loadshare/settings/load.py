@@ -64,6 +64,8 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"{path} cannot be read: {error.strerror}") from None
     except UnicodeError:
         raise InputError(f"{path} is not a text file; save it as UTF-8") from None
+    if not text.strip():
+        raise InputError(f"{path} is empty; was it saved? (`loadshare init` writes a starter)")
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:

@@ -12,9 +12,12 @@ from pydantic import AfterValidator, Field, StrictStr, ValidationInfo, field_val
 
 from loadshare.settings.base import Finite, Number, Positive, Table
 from loadshare.settings.tags import UnitTags
+from loadshare.text import printable
 
 if TYPE_CHECKING:
     from apscheduler.triggers.cron import CronTrigger
+
+MJ_PER_HEAT_UNIT = {"MJ": 1.0, "GJ": 1000.0, "kBtu": 1.055056, "MMBtu": 1055.056}
 
 
 def _in_folder(path: Path, info: ValidationInfo) -> Path:
@@ -24,7 +27,7 @@ def _in_folder(path: Path, info: ValidationInfo) -> Path:
 
 
 def _is_name(name: str) -> str:
-    if not name.strip() or not name.isprintable() or len(name) > 100:
+    if not name.strip() or printable(name) != name or len(name) > 100:
         raise ValueError(f"{name[:100]!r} is not a usable name; give 1 to 100 printable characters")
     return name
 
@@ -40,6 +43,11 @@ class PlantTable(Table):
     heat_unit: Name = "MJ"
     nox_limit: Positive | None = None
     nox_average_limit: Positive | None = None
+
+    @field_validator("heat_unit")
+    @classmethod
+    def _usual_case(cls, value: str) -> str:
+        return next((known for known in MJ_PER_HEAT_UNIT if known.lower() == value.strip().lower()), value)
 
 
 class ValveTable(Table):
