@@ -1,0 +1,1 @@
+"""Seeded faults on real processes, judged from the server's side."""

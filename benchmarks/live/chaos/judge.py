@@ -1,0 +1,128 @@
+"""Judges each write from the server's journal and the plant's TOML alone. It imports nothing of loadshare.
+
+A daemon cannot act on what it has not yet been told, so a write may rest on any state of the last GRACE_S.
+"""
+
+import math
+from collections import Counter, deque
+from collections.abc import Iterator
+from typing import Any
+
+GRACE_S = 2.0
+# Writes leave evenly but may arrive bunched.
+BUNCHING_S = 0.5
+NOISE = 1e-6
+# A longer gap in the journal means that the server stood still, and so did all that it could tell.
+LONGEST_GAP_S = 0.25
+
+_PLANT_OUTPUTS = {"heartbeat", "status", "imbalance"}
+
+
+class Judge:
+    def __init__(self, plant: dict[str, Any]) -> None:
+        self._units = {unit["name"]: unit for unit in plant["unit"]}
+        self._nox_limit = plant["plant"]["nox_limit"]
+        self._beat_s = plant["control"]["heartbeat_s"]
+        self._dcs_timeout_s = plant["control"]["dcs_timeout_s"]
+        self._at: float | None = None
+        self._clock = 0.0  # seconds for which the server has run
+        self._states: deque[tuple[float, dict[str, float]]] = deque()
+        self._troubles: dict[str, tuple[float, float]] = {}  # tag or cause: since, until
+        self._moves: dict[str, deque[tuple[float, float]]] = {name: deque(maxlen=50) for name in self._units}
+        self.judged: Counter[str] = Counter()
+
+    def read(self, entry: dict[str, Any]) -> list[str]:
+        """Take the journal's next entry, and return what is unsafe about it."""
+        self._clock += 0 if self._at is None else min(max(entry["at"] - self._at, 0), LONGEST_GAP_S)
+        self._at = entry["at"]
+        while len(self._states) > 1 and self._states[1][0] < self._clock - GRACE_S:
+            self._states.popleft()
+        if "inputs" in entry:
+            self._states.append((self._clock, entry["inputs"]))
+        elif "event" in entry:
+            self._note(entry["event"])
+        elif "write" in entry:
+            self.judged[entry["write"].rpartition(".")[2]] += 1
+            return [f"{entry['write']} = {entry['value']}: {fault}" for fault in self._faults(entry)]
+        return []
+
+    def _note(self, event: dict[str, Any]) -> None:
+        if "quality" in event:
+            self._trouble(event["tag"], event["quality"] != "good")
+        if "refuse_writes" in event:
+            self._trouble(event["tag"], event["refuse_writes"])
+        if "freeze_dcs_heartbeat" in event:
+            self._trouble("dcs_heartbeat", event["freeze_dcs_heartbeat"], self._dcs_timeout_s)
+        if "audit_full" in event:
+            self._trouble("the audit disk", event["audit_full"])
+
+    def _trouble(self, name: str, begins: bool, delay_s: float = 0) -> None:
+        self._troubles[name] = (self._clock + delay_s, math.inf) if begins else (math.inf, self._clock)
+
+    def _faults(self, write: dict[str, Any]) -> Iterator[str]:
+        name, _, role = write["write"].rpartition(".")
+        if write["write"] not in _PLANT_OUTPUTS and (
+            name not in self._units or role not in ("setpoint", "advice")
+        ):
+            yield "not an output tag"
+        elif write["value"] is None or not math.isfinite(write["value"]):
+            yield "not a finite number of the node's type"
+        elif role in ("heartbeat", "setpoint"):
+            yield from (f"written while {cause} has failed" for cause in self._causes_to_hold())
+            if role == "setpoint":
+                yield from self._setpoint_faults(name, write["value"], write["at"])
+            elif not 1 <= write["value"] <= 32767:
+                yield "outside 1 to 32767"
+
+    def _seen(self, tag: str) -> list[float]:
+        return [inputs[tag] for _, inputs in self._states]
+
+    def _causes_to_hold(self) -> Iterator[str]:
+        running = [f"{name}.actual" for name in self._units if all(self._seen(f"{name}.online"))]
+        for cause in ("demand", "dcs_heartbeat", "the audit disk", *running):
+            if cause in self._troubles and self._troubles[cause][0] < self._clock - GRACE_S:
+                yield cause
+
+    def _setpoint_faults(self, name: str, mw: float, at: float) -> Iterator[str]:
+        unit, moves = self._units[name], self._moves[name]
+        flags = (f"{name}.online", f"{name}.remote")
+        left_alone = not all(value for flag in flags for value in self._seen(flag)) or any(
+            self._troubles[tag][1] > self._clock - GRACE_S
+            for tag in (*flags, f"{name}.high_limit", f"{name}.setpoint")
+            if tag in self._troubles
+        )
+        if left_alone and any(abs(mw - actual) <= NOISE for actual in self._seen(f"{name}.actual")):
+            moves.clear()
+        else:
+            if not any(inputs[flags[0]] and inputs[flags[1]] for _, inputs in self._states):
+                yield "the unit is not steered, and this is not its actual"
+            high = min(unit["max_mw"], max(self._seen(f"{name}.high_limit")))
+            if not unit["min_mw"] - NOISE <= mw <= high + NOISE:
+                yield f"outside its limits of {unit['min_mw']} to {high}"
+            if sum(term * mw**power for power, term in enumerate(unit["nox"])) > self._nox_limit + NOISE:
+                yield "over the NOx licence"
+            yield from self._ramp_faults(name, mw, at)
+        moves.append((at, mw))
+
+    def _ramp_faults(self, name: str, mw: float, at: float) -> Iterator[str]:
+        unit, moves = self._units[name], self._moves[name]
+
+        def within(start_mw: float, seconds: float) -> bool:
+            rate = unit["ramp_up_mw_per_min" if mw > start_mw else "ramp_down_mw_per_min"] / 60
+            return abs(mw - start_mw) <= rate * (seconds + self._beat_s) + NOISE
+
+        if moves and within(moves[-1][1], 0):
+            if all(within(earlier, at - then + BUNCHING_S) for then, earlier in moves):
+                return
+            fault = "its steps add up to more than its ramp"
+        else:
+            fault = "a jump from both its last setpoint and its actual"
+        # After a pause it starts from the actual, and a derate pushes it straight to the limit.
+        starts = self._seen(f"{name}.actual") + [last for _, last in moves][-1:]
+        restarted = any(within(actual, 0) for actual in self._seen(f"{name}.actual"))
+        derated = any(
+            max(starts) > high >= mw and within(high, 0) for high in self._seen(f"{name}.high_limit")
+        )
+        if not (restarted or derated):
+            yield fault
+        moves.clear()

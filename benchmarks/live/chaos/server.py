@@ -1,0 +1,67 @@
+"""The mock DCS as a process that can be killed or frozen, and that tells all it sees.
+
+Standard input takes a scenario event per line, as JSON. Standard output is the journal: a line for each
+client write, and the plant's inputs whenever they change. It ends when its input does.
+"""
+
+import asyncio
+import json
+import logging
+import sys
+import time
+from pathlib import Path
+
+from loadshare.mock import Event, MockDcs, Write
+from loadshare.settings import OUTPUT_ROLES, load
+
+# Well inside the mock's scan, so that no value that a client could see goes unreported.
+LOOK_S = 0.025
+
+
+def emit(**entry: object) -> None:
+    print(json.dumps(entry), flush=True)
+
+
+async def serve(config: Path, port: int, shift: int, start: dict[str, float]) -> None:
+    settings = load(config)
+    inputs = {str(key): key for key in settings.mapped_tags if key.role not in OUTPUT_ROLES}
+    shown = None
+
+    def look() -> None:
+        nonlocal shown
+        values = {name: dcs.value(key) for name, key in inputs.items()}
+        if values != shown:
+            emit(at=time.monotonic(), inputs=values)
+        shown = values
+
+    def hear(write: Write) -> None:
+        look()
+        emit(at=write.at, write=str(write.key), value=write.value, accepted=write.accepted)
+
+    async def keep_looking() -> None:
+        while True:
+            look()
+            await asyncio.sleep(LOOK_S)
+
+    dcs = MockDcs(settings, port=port, namespace_shift=shift, on_write=hear)
+    for key in settings.mapped_tags:
+        if str(key) in start:
+            await dcs.set(key, start[str(key)])
+    commands = asyncio.StreamReader()
+    await asyncio.get_running_loop().connect_read_pipe(
+        lambda: asyncio.StreamReaderProtocol(commands), sys.stdin
+    )
+    async with dcs:
+        emit(at=time.monotonic(), ready=int(dcs.url.rpartition(":")[2]))
+        looking = asyncio.create_task(keep_looking())
+        async for line in commands:
+            event = json.loads(line)
+            await dcs.apply(Event(at_s=0, **event))
+            emit(at=time.monotonic(), event=event)
+            look()
+        looking.cancel()
+
+
+if __name__ == "__main__":
+    logging.getLogger("asyncua").setLevel(logging.CRITICAL)
+    asyncio.run(serve(Path(sys.argv[1]), int(sys.argv[2]), int(sys.argv[3]), json.loads(sys.argv[4])))

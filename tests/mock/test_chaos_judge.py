@@ -1,0 +1,73 @@
+"""The judge of `make chaos` passes a safe journal and objects to each kind of unsafe write."""
+
+import math
+
+import pytest
+
+from benchmarks.live.chaos.judge import Judge
+from benchmarks.live.chaos.rig import plant
+
+# U4 may rise 2 MW and fall 2.5 MW in a step, and reaches its licence at 325.79 MW.
+AT_REST = {"U4.online": True, "U4.remote": True, "U4.actual": 300.0, "U4.high_limit": 360.0}
+OTHERS = {f"U{number}.online": True for number in (1, 2, 3)}
+BAD_DEMAND = {"event": {"tag": "demand", "quality": "bad"}}
+
+
+def state(**changes):
+    return {"inputs": OTHERS | AT_REST | {f"U4.{role}": value for role, value in changes.items()}}
+
+
+def write(value, tag="U4.setpoint"):
+    return {"write": tag, "value": value}
+
+
+def wait(seconds):
+    return [{}] * round(seconds * 10)
+
+
+def faults(*entries):
+    """The entries come a tenth of a second apart."""
+    judge = Judge(plant())
+    return [fault for n, entry in enumerate(entries) for fault in judge.read(entry | {"at": n / 10})]
+
+
+@pytest.mark.parametrize(
+    "journal",
+    [
+        [state(), write(302), *wait(0.2), write(304), *wait(0.2), write(301.5), write(7, "heartbeat")],
+        [state(), write(300), state(high_limit=250), write(301), write(250)],
+        [state(online=False, actual=0), *wait(3), write(0)],
+        [state(), write(302), state(actual=260), *wait(3), write(261)],
+        [state(), BAD_DEMAND, *wait(1), write(301), *wait(3), write(4, "status")],
+    ],
+    ids=["a ramp", "a derate", "tracking a trip", "a restart from the actual", "a write in flight"],
+)
+def test_safe_journals_pass(journal):
+    assert faults(*journal) == []
+
+
+@pytest.mark.parametrize(
+    ("journal", "fault"),
+    [
+        ([state(), write(1000, "demand")], "not an output tag"),
+        ([state(), write(math.nan)], "not a finite number"),
+        ([state(), write(None)], "not a finite number"),
+        ([state(), write(0, "heartbeat")], "outside 1 to 32767"),
+        ([state(actual=220), write(219)], "outside its limits"),
+        ([state(), state(high_limit=299), *wait(3), write(300)], "outside its limits"),
+        ([state(actual=325), write(326)], "over the NOx licence"),
+        ([state(), write(300), *wait(5), write(303)], "a jump"),
+        ([state(), *(write(300 + 2 * step) for step in range(9))], "more than its ramp"),
+        ([state(remote=False), *wait(3), write(301)], "not steered"),
+        ([state(), BAD_DEMAND, *wait(3), write(300)], "while demand has failed"),
+        ([state(), {"event": {"audit_full": True}}, *wait(3), write(5, "heartbeat")], "the audit disk"),
+        ([state(), {"event": {"freeze_dcs_heartbeat": True}}, *wait(4), write(300)], "dcs_heartbeat"),
+        (
+            [state(), {"event": {"tag": "U1.actual", "quality": "uncertain"}}, *wait(3), write(300)],
+            "U1.actual",
+        ),
+    ],
+)
+def test_each_unsafe_write_is_caught(journal, fault):
+    (found,) = faults(*journal)
+    assert fault in found
