@@ -1,4 +1,4 @@
-"""Least-fuel load sharing within a NOx licence: the cDESImplex memetic algorithm, with a proof of optimality."""
+"""Least-fuel load sharing within a NOx licence: the cDESImplex algorithm, with a proof of optimality."""
 
 from .dispatch import solve
 from .errors import ModelError

@@ -36,7 +36,10 @@ def cleanest_ranges(problem: Problem, base_mw: float) -> list[Ranges]:
     above_limit = 0.0
     for count in range(50):  # Dinkelbach's iteration for a ratio
         loads = least_excess(problem.variables, above_limit)
-        reached = problem.excess(loads) / (base_mw + fsum(loads))
+        total_mw = base_mw + fsum(loads)
+        if total_mw <= 0.0:  # only a fixed unit that draws power can do this
+            break
+        reached = problem.excess(loads) / total_mw
         if count and reached >= above_limit:
             break
         above_limit = reached

@@ -113,4 +113,7 @@ def problem_for(running: list[Running], demand_mw: float, average_limit: float |
         # Scaled by a total that the plant cannot go under, so that the average is within 1e-10 at any.
         lowest = fsum([entry.ranges[0][0] for entry in running])
         allowance = 1e-10 * min(average_limit, 1.0) * max(lowest, 1.0)
+        # The terms of a high-order curve cancel, and its value is noisy: aim that much inside the limit.
+        noise = 4e-16 * sum([variable.excess.magnitude for variable in variables])
+        allowance, base_excess = allowance + noise, base_excess + 2.0 * noise
     return Problem(variables, demand_mw - held_mw(running), base_cost, base_excess, allowance)

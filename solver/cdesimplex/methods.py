@@ -1,6 +1,5 @@
 """The three methods. Each is given a feasible allocation to fall back on, so each can stop at any time."""
 
-from collections.abc import Sequence
 from math import inf
 from typing import NamedTuple
 

@@ -11,7 +11,7 @@ from .budget import Budget
 from .problem import SNAP_MW, Problem
 from .ranges import Range, range_near
 
-_STILL_MW = 1e-7  # convergence is quadratic, so after a step this small nothing is left
+_STILL_MW = 1e-5  # convergence is quadratic, so after a step this small nothing is left
 _UNTIMED_STEPS = 8
 _MOST_STEPS = 100
 _EFFORT = 10_000  # steps times free units; past it, a finer outline is the quicker way to a better start
@@ -80,7 +80,11 @@ class Descent:
         """One Newton step, cut short where a unit meets the end of its piece. True if nothing moved."""
         if not self.free:
             return True
-        moves = dict(zip(self.free, self._newton(), strict=True))
+        nox_price = self.nox_price
+        steps = self._newton()
+        if self.nox_price > 2.0 * nox_price:  # the bends that it used were far out
+            steps = self._newton()
+        moves = dict(zip(self.free, steps, strict=True))
         reaches = sorted(
             reach
             for at, move in moves.items()
@@ -111,7 +115,10 @@ class Descent:
             bends.append(bend + self.nox_price * variable.excess.bend(mw) if self.nox_price else bend)
         missing = problem.total_mw - fsum(self.loads)
         excess = 0.0 if problem.allowance is None else problem.excess(self.loads)
-        on_average = self.nox_price > 0.0 or excess > (problem.allowance or 0.0)
+        # With convex curves it is safe to look ahead: the price stays at zero unless the step would need it.
+        on_average = problem.allowance is not None and (
+            self.nox_price > 0.0 or excess > problem.allowance or min(bends) > 0.0
+        )
         if on_average and max(trends) - min(trends) <= 1e-12 * abs(trends[0]):
             # No shift between these units changes the average, so they cannot put a price on it.
             on_average = False

@@ -63,7 +63,7 @@ def least(coefficients: Polynomial, low: float, high: float) -> float:
 
 
 def floor(coefficients: Polynomial, low: float, high: float) -> float:
-    """A value that the polynomial never falls below on [low, high]: cruder than `least`, but with no roots."""
+    """A value that the polynomial never falls below on [low, high]: cruder than `least`, and quicker."""
     centre, radius = 0.5 * (low + high), 0.5 * (high - low)
     taylor = list(coefficients)
     for first in range(len(taylor) - 1):

@@ -41,12 +41,14 @@ class Relaxation:
         self._slack_mw = problem.slack_mw
         variables = problem.variables
         self.cost_margin = ROUNDING * (abs(problem.base_cost) + sum([v.cost.magnitude for v in variables]))
-        self._excess_margin = 0.0
-        self._typical_nox_price = 0.0
+        # The bound has to cover every allocation that could be accepted, so it grants them this much excess.
+        self._leeway = 0.0
+        self._typical_nox_price = 1.0
         if problem.allowance is not None:
-            excess = abs(problem.base_excess) + sum([v.excess.magnitude for v in variables])
-            self._excess_margin = ROUNDING * excess
-            self._typical_nox_price = self.cost_margin / self._excess_margin if excess else 1.0
+            margin = ROUNDING * (abs(problem.base_excess) + sum([v.excess.magnitude for v in variables]))
+            self._leeway = problem.allowance + margin
+            if margin and self.cost_margin:
+                self._typical_nox_price = self.cost_margin / margin
 
     def solve(
         self, outlines: Sequence[Outline], hint: Prices, cutoff: float, precision: float
@@ -78,14 +80,14 @@ class Relaxation:
             else:
                 nox_price = latest.prices.nox * max(0.0, 1.0 - stride)
             stride = min(4.0 * stride, 10.0)
-            if not self._budget.allows():
+            if nox_price > 1e12 * self._typical_nox_price or not self._budget.allows():
                 break
             latest = self._merit_order(outlines, Prices(latest.prices.power, nox_price)) or latest
             if latest.bound > best.bound:
                 best = latest
         if dirty and clean and clean.prices.nox > 0.0:
-            return _blend(best, dirty, clean)
-        return latest._replace(bound=best.bound)
+            return _blend(best, dirty, clean, self._leeway)
+        return latest._replace(bound=best.bound, prices=best.prices)
 
     def _merit_order(self, outlines: Sequence[Outline], hint: Prices) -> Relaxed | None:
         """The best price of power for a given price of NOx: load the hulls' segments by rising slope."""
@@ -120,16 +122,16 @@ class Relaxation:
         cost = problem.base_cost + fsum(costs) + price * (problem.total_mw - fsum(loads))
         excess = 0.0
         if problem.allowance is not None:
-            excess = problem.base_excess + fsum(excesses) - problem.allowance - self._excess_margin
+            excess = problem.base_excess + fsum(excesses) - self._leeway
         margin = self.cost_margin + ROUNDING * abs(price * problem.total_mw)
         return Relaxed(
             cost + nox_price * excess - margin, Prices(price, nox_price), points, mixed, cost, excess
         )
 
 
-def _blend(best: Relaxed, dirty: Relaxed, clean: Relaxed) -> Relaxed:
+def _blend(best: Relaxed, dirty: Relaxed, clean: Relaxed, leeway: float) -> Relaxed:
     """The mix of a solution over the average and one under it that lies exactly on it."""
-    share = dirty.excess / (dirty.excess - clean.excess)
+    share = min((dirty.excess + leeway) / (dirty.excess - clean.excess), 1.0)
     points = list(dirty.points)
     mixed = [at for at, point in enumerate(clean.points) if point is not points[at]]
     for at in mixed:
