@@ -2,8 +2,10 @@
 
 import json
 import math
+from random import Random
 
 import numpy as np
+import pytest
 from hypothesis import HealthCheck, Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, rule
@@ -63,11 +65,14 @@ class AnyOrder(RuleBasedStateMachine):
         self.document = random_plant(random)
         self.units = self.document["unit"]
         self.bench = Bench(from_document(self.document), demand=sum(u["min_mw"] + 10 for u in self.units))
-        self.trails = {unit["name"]: [] for unit in self.units}
-        self.kept_average = False
+        self.forget()
         for unit in self.units:
             actual = random.uniform(unit["min_mw"], unit["max_mw"])
             self.bench.set(unit["name"], actual=actual, grid=random.choice(GRIDS))
+
+    def forget(self):
+        self.trails = {unit["name"]: [] for unit in self.units}
+        self.kept_average = False
 
     def change(self, index=None, **inputs):
         self.bench.set(None if index is None else self.pick(index)["name"], **inputs)
@@ -125,9 +130,7 @@ class AnyOrder(RuleBasedStateMachine):
         decision = bench.cycle(seconds, force)
         assert "failed its check" not in decision.reason
         if decision.state is not State.CONTROLLING:
-            self.kept_average = False
-            for trail in self.trails.values():
-                trail.clear()
+            self.forget()
         if decision.state is State.HOLDING:
             assert decision.allocation is None
         elif decision.allocation is not None:
@@ -155,7 +158,12 @@ class AnyOrder(RuleBasedStateMachine):
                 self.judge_unit(unit, inputs, mw)
             else:
                 self.trails[unit["name"]].clear()
-                assert abs(mw - inputs.actual.value) <= 0.51 + self.document["control"]["deadband_mw"]
+                high = min(unit["max_mw"], inputs.high_limit.value if inputs.high_limit else math.inf)
+                ceiling = math.inf if role == "offline" or inputs.remote.usable is False else high
+                assert mw <= ceiling
+                assert (
+                    abs(mw - min(inputs.actual.value, ceiling)) <= 1 + self.document["control"]["deadband_mw"]
+                )
         limit = self.document["plant"].get("nox_average_limit", math.inf)
         kept = sum(mw * (level - limit) for mw, level in running) <= 1e-5
         assert kept or (not self.kept_average and ("over_average", "") in self.bench.alarms)
@@ -199,3 +207,21 @@ TestAnyOrder.settings = settings(
     phases=[Phase.generate],  # shrinking a run of hundreds of solves takes minutes
     suppress_health_check=list(HealthCheck),
 )
+
+
+@pytest.mark.parametrize("seed", [*range(20), 71, 173, 315])
+def test_left_alone_the_setpoints_come_to_rest_outside_the_zones_and_meet_the_demand_or_say_why(seed):
+    machine, chance = AnyOrder(), Random(seed)
+    machine.build(chance)
+    bench = machine.bench
+    for _ in range(3):
+        machine.demand(chance.random())
+        quiet = 0
+        for _ in range(2500):
+            quiet = 0 if bench.cycle().allocation else quiet + 1
+            if quiet > 5:
+                break
+        assert quiet > 5
+        assert not any(map(in_zone, machine.units, bench.allocation.loads_mw))
+        assert abs(bench.allocation.imbalance_mw) < 4.1 or ("unmet_demand", "") in bench.alarms
+        machine.forget()

@@ -1,7 +1,9 @@
+import math
+
 import pytest
 from pytest import approx
 
-from loadshare.control import Grid, after_reload
+from loadshare.control import Grid, after_reload, after_write
 from tests.plant import RAMPS, Bench, bad, plant
 
 
@@ -59,6 +61,31 @@ def test_a_dirty_stack_lowers_the_cap_gradually_until_the_real_stack_is_within_t
     assert ("nox_measured", "U1") in bench.alarms
     assert 1.148 < u1_nox(run_with_stack(bench, 0.1, 300)) + 0.1 <= 1.15
     assert bench.alarms == []
+
+
+def test_time_spent_solving_and_writing_reaches_the_filter():
+    bench = Bench(plant(RAMPS))
+    run_with_stack(bench, 0, 1)
+    for _ in range(30):
+        run_with_stack(bench, 0.2, 1)
+        bench.memory = after_write(bench.settings, bench.before, bench.memory, bench.now + 0.99)
+    assert bench.memory.units["U1"].nox_offset == approx(0.2 * (1 - math.exp(-1)))
+
+
+def test_the_others_make_room_for_a_crossing_that_the_average_would_stop():
+    slow = {"ramp_up_mw_per_min": 600, "ramp_down_mw_per_min": 20}
+    settings = plant(slow, plant={"nox_average_limit": 0.92}, U1={"zones": [[280, 345]]})
+    trail = Bench(settings, demand=1150).trail(250)
+    assert max(average(settings, setpoints) for setpoints in trail) <= 0.92 + 1e-8
+    assert trail[-1] == approx((355.969, 288.284, 228.507, 277.240), abs=0.1)
+
+
+def test_an_alarm_says_when_the_average_bars_the_way_to_the_target():
+    hump = {"nox": [-27.23, 0.2, -0.000345], "nox_limit": 5, "zones": [[230, 350]]}  # 1.76 at 290 MW
+    settings = plant(RAMPS, plant={"nox_average_limit": 0.8}, U1=hump)
+    bench = Bench(settings, demand=1250, actual=220)
+    assert bench.trail(200)[-1][0] <= 230 < 350 <= bench.allocation.targets_mw[0]
+    assert "bars the way" in bench.decision.alarms[0].text
 
 
 def test_the_offset_is_bounded_and_says_so():

@@ -70,8 +70,7 @@ def test_each_cause_holds_by_name_and_control_resumes_from_the_actuals(inputs, c
         ({"remote": bad(True)}, "bad input", "bad_input"),
         ({"online": bad(False)}, "bad input", "bad_input"),
         ({"high_limit": math.nan}, "bad input", "bad_input"),
-        ({"high_limit": 200}, "no range", "no_range"),
-        ({"high_limit": 250, "low_limit": 260}, "no range", "no_range"),
+        ({"high_limit": 350, "low_limit": 355}, "no range", "no_range"),
         ({"refusing": True}, "refusing", "write_refused"),
     ],
 )
@@ -82,6 +81,31 @@ def test_a_unit_that_we_do_not_steer_counts_at_its_actual_and_is_tracked(inputs,
     assert bench.allocation.roles == ("steered", "steered", role, "steered")
     assert bench.alarms == ([(alarm, "U3")] if alarm else [])
     assert bench.set("U3", actual=290).setpoints()[2] == 290
+
+
+@pytest.mark.parametrize(
+    ("inputs", "setpoint"),
+    [
+        ({"high_limit": 219}, 219),
+        ({"online": bad(), "actual": 373}, 360),
+        ({"high_limit": 219, "remote": False}, 275),
+    ],
+)
+def test_tracking_never_asks_a_unit_in_remote_for_more_than_its_limits(inputs, setpoint):
+    assert Bench(plant()).set("U1", **inputs).setpoints()[0] == setpoint
+
+
+def test_a_unit_far_below_its_minimum_is_not_lifted_to_it_in_one_step():
+    bench = Bench(plant(RAMPS), demand=945).set("U1", actual=120)
+    assert (bench.setpoints()[0], bench.alarms) == (120, [("too_low", "U1")])
+    assert bench.set("U1", actual=215).setpoints()[0] == 220
+
+
+def test_in_standby_the_deadband_quietens_noisy_actuals():
+    bench = Bench(plant(control={"deadband_mw": 1})).set(enable=False)
+    bench.cycle()
+    assert bench.set("U1", actual=275.4).cycle().allocation is None
+    assert bench.set("U1", actual=276.2).setpoints()[0] == 276.2
 
 
 def test_offline_without_a_usable_actual_counts_as_nothing():

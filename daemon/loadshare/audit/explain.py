@@ -22,6 +22,7 @@ _ROLES = {
     "local": "it was in local",
     "bad input": "one of its flags or limits had bad quality",
     "refusing": "the server was refusing its setpoint",
+    "too low": "it was far below its minimum load",
     "no range": "its live limits left no load to set",
 }
 _LIMITS = {

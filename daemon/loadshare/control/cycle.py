@@ -1,14 +1,16 @@
 """One cycle: state, line-up, target, step, check."""
 
 import hashlib
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 
 from cdesimplex import Work
 from loadshare.control import check, ramp
+from loadshare.control.alarms import alarms
 from loadshare.control.baseline import equal_loading
-from loadshare.control.decision import Alarm, Allocation, Decision, Solution, State
-from loadshare.control.lineup import OFFLINE, CannotDecideError, Place, average_excess, place, unit_alarms
+from loadshare.control.decision import Allocation, Decision, State
+from loadshare.control.lineup import OFFLINE, CannotDecideError, Place, average_excess, place
 from loadshare.control.memory import Memory, UnitMemory
+from loadshare.control.moves import ceiling_mw, remember_move, tracking_mw
 from loadshare.control.snapshot import Snapshot
 from loadshare.control.stack import filtered_offset
 from loadshare.control.states import assess
@@ -39,7 +41,9 @@ def decide(
     return Decision(state, reason), memory.paused(state)
 
 
-def still_holds(settings: Settings, decision: Decision, memory: Memory, snapshot: Snapshot) -> bool:
+def still_holds(
+    settings: Settings, decision: Decision, memory: Memory, snapshot: Snapshot, *, limits: bool = True
+) -> bool:
     """Whether a decision, and the memory it gave, may still be written now that the inputs have moved on."""
     if decision.allocation is None or assess(settings, snapshot)[0] != decision.state:
         return False
@@ -49,7 +53,8 @@ def still_holds(settings: Settings, decision: Decision, memory: Memory, snapshot
         return False
     allocation = decision.allocation
     return all(
-        found.role == role and (not found.steered or found.limits_mw[0] <= mw <= found.limits_mw[1])
+        found.role == role
+        and (not (limits and found.steered) or found.limits_mw[0] <= mw <= found.limits_mw[1])
         for found, role, mw in zip(lineup, allocation.roles, allocation.loads_mw, strict=True)
     )
 
@@ -91,12 +96,15 @@ def _allocate(
         targets = [found.memory.target_mw or 0.0 for found in lineup]
     loads = targets
     if state is State.CONTROLLING:
-        loads = ramp.step(settings, lineup, targets, solves)
+        loads = ramp.step(settings, lineup, targets)
         _require_none(check.setpoint_faults(settings, lineup, loads, solution))
-    units = [_remember(state, *each) for each in zip(lineup, targets, loads, strict=True)]
+    deadband_mw = 0.0 if trigger else settings.control.deadband_mw
+    units = [_remember(state, *each, deadband_mw) for each in zip(lineup, targets, loads, strict=True)]
     setpoints = tuple(unit.setpoint_mw for unit in units)
-    decision = decision._replace(alarms=tuple(_alarms(settings, lineup, loads, solution)))
-    if trigger or setpoints != tuple(found.memory.setpoint_mw for found in lineup):
+    moved = setpoints != tuple(found.memory.setpoint_mw for found in lineup)
+    stuck = not moved and _stuck(lineup, targets, loads)
+    decision = decision._replace(alarms=tuple(alarms(settings, lineup, loads, solution, stuck=stuck)))
+    if trigger or moved:
         ranges = [f.ranges or ((mw, mw),) for f, mw in zip(lineup, loads, strict=True)]
         baseline = equal_loading(ranges, loads, lambda mws: average_excess(settings, lineup, mws) <= 0)
         allocation = Allocation(
@@ -149,11 +157,13 @@ def _require_none(faults: Iterable[str]) -> None:
         raise CannotDecideError(f"the allocation failed its check: {fault}")
 
 
-def _remember(state: State, found: Place, target_mw: float, load_mw: float) -> UnitMemory:
+def _remember(state: State, found: Place, target_mw: float, load_mw: float, deadband_mw: float) -> UnitMemory:
     if state is State.CONTROLLING and found.steered:
-        return ramp.remember_move(found, load_mw)._replace(target_mw=target_mw)
-    tracked_mw = load_mw if state is State.CONTROLLING else found.present_mw
-    setpoint_mw = found.inputs.grid.nearest(tracked_mw) if state.beats and tracked_mw is not None else None
+        return remember_move(found, load_mw)._replace(target_mw=target_mw)
+    setpoint_mw = tracking_mw(found) if state.beats else None
+    last_mw = found.memory.setpoint_mw
+    if setpoint_mw is not None and last_mw is not None and abs(setpoint_mw - last_mw) < deadband_mw:
+        setpoint_mw = min(last_mw, ceiling_mw(found))
     return found.memory._replace(target_mw=target_mw, setpoint_mw=setpoint_mw, steering=False, crossing=0)
 
 
@@ -168,18 +178,8 @@ def _heat_and_cost(lineup: list[Place], loads: Sequence[float]) -> tuple[float, 
     return heat, cost
 
 
-def _alarms(
-    settings: Settings, lineup: list[Place], loads: list[float], solution: Solution
-) -> Iterator[Alarm]:
-    for found in lineup:
-        yield from unit_alarms(settings, found)
-        name = found.unit.name
-        if name in solution.over_licence and found.steered:
-            yield Alarm(
-                "over_licence", name, f"{name} is over its NOx licence at every load; set to its cleanest"
-            )
-    if average_excess(settings, lineup, loads) > 0:
-        yield Alarm("over_average", "", "the NOx average is over nox_average_limit")
-    if solution.status == "infeasible":
-        names = ", ".join(solution.binding[:8]) + (" and more" if len(solution.binding) > 8 else "")
-        yield Alarm("unmet_demand", "", f"the demand cannot be met: {names or 'no unit is steered'}")
+def _stuck(lineup: list[Place], targets: list[float], loads: list[float]) -> bool:
+    """Whether setpoints at rest, with all their ramp to spare, miss the target's total."""
+    if any(found.memory.rise_mw or found.memory.fall_mw for found in lineup):
+        return False
+    return abs(sum(loads) - sum(targets)) > 0.1 + sum(found.inputs.grid.step_mw for found in lineup)

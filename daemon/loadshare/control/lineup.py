@@ -4,16 +4,17 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from loadshare.control.decision import Alarm
 from loadshare.control.grid import Grid
 from loadshare.control.memory import UnitMemory
 from loadshare.control.ranges import Ranges, Span, nearest_span, span_holding
 from loadshare.control.snapshot import UnitInputs
-from loadshare.control.stack import applied_offset, offset_bound
+from loadshare.control.stack import applied_offset
 from loadshare.settings import Settings, UnitSettings
 
 STEERED, OFFLINE, LOCAL = "steered", "offline", "local"
-BAD_INPUT, REFUSING, NO_RANGE = "bad input", "refusing", "no range"
+BAD_INPUT, REFUSING, NO_RANGE, TOO_LOW = "bad input", "refusing", "no range", "too low"
+# A unit with a ramp is lifted to its minimum in one step only from within this share of its maximum.
+_LIFT = 0.1
 
 
 class CannotDecideError(Exception):
@@ -55,7 +56,7 @@ def place(settings: Settings, unit: UnitSettings, inputs: UnitInputs, memory: Un
     limits = _live_limits(unit, inputs)
     found = Place(unit, inputs, memory, role, _present_mw(unit, inputs, role), offset, limits, ())
     if role == STEERED:
-        found = _with_ranges(found)
+        found = found._replace(role=TOO_LOW) if _still_starting(found) else _with_ranges(found)
     if found.present_mw is None and not found.steered:
         raise CannotDecideError(
             f"unit {unit.name} is not steered ({found.role}) and has no actual to count it at"
@@ -65,17 +66,23 @@ def place(settings: Settings, unit: UnitSettings, inputs: UnitInputs, memory: Un
     return found
 
 
+def _still_starting(found: Place) -> bool:
+    if found.memory.steering or found.unit.ramp_up_mw_per_min is None or found.inputs.actual is None:
+        return False
+    return (found.present_mw or 0.0) < found.unit.model.min_mw - _LIFT * found.unit.model.max_mw
+
+
 def _role(inputs: UnitInputs) -> str:
     if inputs.online is not None and inputs.online.usable == 0:
         return OFFLINE
-    if any(_bad_inputs(inputs)):
+    if any(bad_inputs(inputs)):
         return BAD_INPUT
     if inputs.remote is not None and not inputs.remote.usable:
         return LOCAL
     return REFUSING if inputs.refusing else STEERED
 
 
-def _bad_inputs(inputs: UnitInputs) -> Iterator[str]:
+def bad_inputs(inputs: UnitInputs) -> Iterator[str]:
     for role in ("online", "remote", "high_limit", "low_limit"):
         reading = getattr(inputs, role)
         if reading is not None and reading.usable is None:
@@ -133,27 +140,6 @@ def _beside(cleanest_mw: float, found: Place) -> Ranges:
         if span_holding(mw, (found.limits_mw,)) and not any(a < mw < b for a, b in found.unit.model.zones):
             return ((mw, mw),)
     return ()
-
-
-def unit_alarms(settings: Settings, found: Place) -> Iterator[Alarm]:
-    name, inputs = found.unit.name, found.inputs
-    if found.role == BAD_INPUT:
-        yield Alarm("bad_input", name, f"{name} is not steered: {', '.join(_bad_inputs(inputs))}")
-    if found.role == NO_RANGE:
-        yield Alarm("no_range", name, f"{name} is not steered: its live limits leave no load to set")
-    if inputs.refusing:
-        yield Alarm("write_refused", name, f"{name} is not steered: the server refuses its setpoint")
-    if found.role == OFFLINE or inputs.nox is None:
-        return
-    limit = found.unit.model.nox_limit
-    if inputs.nox.usable is None:
-        yield Alarm("nox_reading", name, f"{name} keeps its last NOx offset: nox {inputs.nox.fault}")
-    elif limit is not None and inputs.nox.usable > limit * 1.005:  # running at the limit is not a breach
-        yield Alarm("nox_measured", name, f"{name} measures NOx above its licence")
-    if abs(found.memory.nox_offset or 0.0) > 0.98 * offset_bound(settings, found.unit):
-        yield Alarm(
-            "nox_offset", name, f"{name}'s NOx offset is at its bound: the curve or analyser is wrong"
-        )
 
 
 def average_excess(settings: Settings, lineup: list[Place], loads: list[float]) -> float:

@@ -60,16 +60,22 @@ def after_write(settings: Settings, before: Memory, after: Memory, now: float) -
 
     Otherwise a slow solve followed by a quick one would deliver two full steps together.
     """
-    units = dict(after.units)
+    units, delay_s = dict(after.units), now - after.at
     for unit in settings.units:
         if unit.ramped:
             old, new = before.of(unit).drained(unit, max(0.0, after.at - before.at)), after.of(unit)
-            late = new.drained(unit, now - after.at)
             units[unit.name] = new._replace(
-                rise_mw=max(late.rise_mw, new.rise_mw - old.rise_mw),
-                fall_mw=max(late.fall_mw, new.fall_mw - old.fall_mw),
+                rise_mw=_delayed(old.rise_mw, new.rise_mw, unit.ramp_up_mw_per_min, delay_s),
+                fall_mw=_delayed(old.fall_mw, new.fall_mw, unit.ramp_down_mw_per_min, delay_s),
             )
-    return after._replace(at=now, units=units)
+    return after._replace(units=units)
+
+
+def _delayed(old_mw: float, new_mw: float, mw_per_min: float | None, delay_s: float) -> float:
+    """Padded so that the latest move is still whole when the delay has drained away."""
+    if mw_per_min is None or new_mw <= old_mw:
+        return new_mw
+    return max(new_mw, new_mw - old_mw + mw_per_min / 60 * delay_s)
 
 
 def after_reload(old: Settings, new: Settings, memory: Memory) -> Memory:

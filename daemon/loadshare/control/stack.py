@@ -36,7 +36,7 @@ def filtered_offset(
     if offset is None:
         # After a restart a dirty stack counts at once; a clean one has to prove itself.
         return max(error, 0.0)
-    weight = -math.expm1(-min(seconds, settings.control.heartbeat_s) / settings.control.nox_filter_s)
+    weight = -math.expm1(-seconds / settings.control.nox_filter_s)
     return min(max(offset + weight * (error - offset), -bound), bound)
 
 

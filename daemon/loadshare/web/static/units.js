@@ -5,7 +5,7 @@ import { UNKNOWN, byId, fixed, html, rounded, sentence, show, svg } from "./dom.
 const ONE_TABLE_UP_TO = 12;
 // Control's own margin: running at the limit is not a breach.
 const BREACH_PCT = -0.5;
-const FAULTY_ROLES = ["bad input", "refusing", "no range"];
+const FAULTY_ROLES = ["bad input", "refusing", "no range", "too low"];
 const LIMITS = {
   min_mw: "Minimum",
   max_mw: "Maximum",
