@@ -125,6 +125,7 @@ async def test_a_pinned_certificate_warns_for_30_days_and_is_refused_once_expire
     tmp_path, days, warned, refused
 ):
     settings, (server, _) = opcua(tmp_path, server_certificate="dcs.der"), issue("dcs.example", days=days)
+    assert await certificates.distrust(settings, server, "any")  # before the file exists
     certificates.save_certificate(server, settings.server_certificate)
     assert bool(certificates.expiry_warning("server's", server)) is warned
     assert bool(await certificates.distrust(settings, server, "any")) is refused

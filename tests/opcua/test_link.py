@@ -92,7 +92,7 @@ async def test_scaled_enumerated_and_integer_tags_on_a_server_that_caps_its_requ
 
         service.write = capped
         with site.start():
-            await site.settles_at((360, 239.3, 220, 280.652))
+            await site.settles_at((360, 239.3, 220, 280.7))
             assert await site.server.get_node(site.dcs.node_id(key("U2.setpoint"))).read_value() == 1393
             await site.set("U3.online", False)
             await site.settles_at((360, 360, 0, 360))

@@ -1,6 +1,7 @@
 """Each cause to hold that lives around the core, and the unaided return from it."""
 
 import contextlib
+import signal
 import sqlite3
 
 from pytest import approx
@@ -36,6 +37,13 @@ async def test_bad_demand_a_frozen_dcs_and_a_rival_each_stop_the_heartbeat(tmp_p
 
         await site.dcs.apply(Event(at_s=0, freeze_dcs_heartbeat=True))
         await site.holds("dcs_heartbeat is frozen")
+        # A server that comes back with another count, as frozen as before, is not alive.
+        for client in list(site.server.bserver.clients):
+            client.transport.close()
+        await site.set("dcs_heartbeat", 12345)
+        await site.sees(
+            lambda: len(site.daemon.events("connected")) == 2 and len(site.daemon.events("holding")) > 2
+        )
         await site.dcs.apply(Event(at_s=0, freeze_dcs_heartbeat=False))
         await resumes(site, 1000)
 
@@ -86,3 +94,9 @@ async def test_one_refusing_unit_is_balanced_around_and_all_of_them_mean_holding
         await site.holds("writes of the heartbeat keep failing")
         site.dcs.refuse_writes(key("heartbeat"), False)
         await resumes(site, 1100)
+
+        site.dcs.refuse_writes(key("heartbeat"))
+        await site.status(4)
+        site.rewrite({"\nheartbeat =": "\n# heartbeat ="})
+        site.daemon.signal(signal.SIGHUP)
+        await site.status(3)

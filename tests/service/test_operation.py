@@ -63,6 +63,20 @@ async def test_commissioning_goes_from_advice_through_standby_to_control(tmp_pat
             await site.settles_at(OPTIMA[1100])
 
 
+async def test_setpoints_keep_up_with_a_runback_that_outruns_the_solver(tmp_path):
+    slow = '[solver]\nmethod = "search"\nbudget_ms = 400\nstall_generations = 100000\n[audit]'
+    async with running(tmp_path, {"[audit]": slow}) as site:
+        await site.sees(lambda: site.value("U1.setpoint") > 355)
+
+        async def followed():
+            assert site.value("U1.high_limit") > 230
+            await site.set("U1.high_limit", site.value("U1.high_limit") - 0.2)
+            return site.value("U1.setpoint") < 340
+
+        await site.sees(followed)
+        assert loadshare("audit", "replay", tmp_path / "audit").returncode == 0
+
+
 @contextlib.contextmanager
 def notifications(tmp_path):
     """Stands where systemd would. Yields the environment, and a function that gives all heard so far."""

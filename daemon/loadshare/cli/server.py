@@ -80,6 +80,8 @@ async def _meet(opcua: "OpcUa", url: str, wanted: str | None) -> bool:
     matched = wanted in (fingerprint, certificates.thumbprint(certificate))
     path = opcua.server_certificate or opcua.trust_directory / f"{fingerprint[:16]}.der"
     if matched and not (path.exists() and certificate in certificates.pinned(opcua)):
+        if path.exists() and len(opcua.endpoints) > 1:
+            raise InputError(f"{path} pins another server; for several, use trust_directory instead")
         certificates.set_aside(path)
         certificates.save_certificate(certificate, path)
         say(f"  saved as {path}")

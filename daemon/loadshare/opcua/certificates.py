@@ -158,6 +158,10 @@ def pinned(opcua: OpcUa) -> list[x509.Certificate]:
     return [found for path in paths for found in read_certificates("trust_directory", path, remedy)]
 
 
+def _pinned_so_far(opcua: OpcUa) -> list[x509.Certificate]:
+    return [] if opcua.server_certificate and not opcua.server_certificate.exists() else pinned(opcua)
+
+
 def file_problems(opcua: OpcUa) -> Iterator[tuple[str, str]]:
     """Each key whose file would stop every connection, with the problem."""
     loaders = {"certificate": load_identity, "server_certificate": pinned} if opcua.security != "none" else {}
@@ -172,7 +176,7 @@ async def distrust(opcua: OpcUa, certificate: x509.Certificate, host: str) -> st
     """Why the server's certificate is refused; None if it is trusted."""
     if certificate.not_valid_after_utc < datetime.now(UTC):
         return f"expired on {certificate.not_valid_after_utc:%Y-%m-%d}; renew it on the server"
-    trusted = pinned(opcua)
+    trusted = _pinned_so_far(opcua)
     if certificate in trusted:
         return None
     if opcua.server_certificate is None and any(certificate.issuer == each.subject for each in trusted):

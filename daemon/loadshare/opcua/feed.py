@@ -41,6 +41,7 @@ class Feed:
         self.values: dict[str, dict[str, Reading]] = defaultdict(dict)  # by unit, then role
         for point in self._points:
             self.values[point.key.unit][point.key.role] = point.reading(point.first)
+        self.dcs_moved_at: float | None = None
         self.failure: str | None = None
         self._notified: Counter[int] = Counter()
         self._heard_at = time.monotonic()
@@ -120,6 +121,8 @@ class Feed:
             self.fail(f"{point.key}: its node is gone")
         if not _alike(old, new):
             self.values[unit][role] = new
+            if role == "dcs_heartbeat" and None not in (old.usable, new.usable):
+                self.dcs_moved_at = time.monotonic()
             self._on_change(point.key, old, new)
 
     async def _keep_cross_checking(self) -> None:

@@ -99,9 +99,6 @@ class Link:
         self._on_change, self._on_link = on_change, on_link
         self._connection: Connection | None = None
         self._problems: dict[str, str] = {}
-        # The DCS's heartbeat is followed across sessions, so that reconnecting does not make it look alive.
-        self._dcs_value: float | None = None
-        self._dcs_moved_at: float | None = None
 
     @property
     def connection(self) -> Connection | None:
@@ -125,8 +122,10 @@ class Link:
         )
         if snapshot.dcs_heartbeat is None:
             return snapshot
-        still_s = now - (self._dcs_moved_at or connection.since)
-        unproven = self._dcs_moved_at is None and still_s <= settings.control.dcs_timeout_s
+        # Only a change seen within this session counts: a restart or a fail-over changes the value too.
+        moved_at = connection.feed.dcs_moved_at
+        still_s = now - (moved_at or connection.since)
+        unproven = moved_at is None and still_s <= settings.control.dcs_timeout_s
         return snapshot._replace(
             dcs_still_s=round(still_s, 3), waiting="waiting for dcs_heartbeat to move" if unproven else None
         )
@@ -150,10 +149,9 @@ class Link:
             async with open_session(opcua, url) as session:
                 points = await resolve(session, self._settings, tags_in_use(self._settings))
                 _require_all(points)
-                feed = Feed(session, points, self._changed)
+                feed = Feed(session, points, self._on_change)
                 await feed.subscribe(opcua.publish_ms, opcua.timeout_s)
                 self._connection, self._problems = Connection(feed, points), {}
-                self._follow_dcs(feed.values[""].get("dcs_heartbeat"))
                 log.info("connected", endpoint=url, security=opcua.security)
                 self._on_link()
                 try:
@@ -167,17 +165,6 @@ class Link:
         self._connection = None
         self._on_link()
         return worked_s
-
-    def _changed(self, key: TagKey, old: Reading, new: Reading) -> None:
-        if key.role == "dcs_heartbeat":
-            self._follow_dcs(new)
-        self._on_change(key, old, new)
-
-    def _follow_dcs(self, reading: Reading | None) -> None:
-        if reading is not None and reading.usable is not None:
-            if self._dcs_value is not None and reading.usable != self._dcs_value:
-                self._dcs_moved_at = time.monotonic()
-            self._dcs_value = reading.usable
 
 
 def _require_all(points: list[Point]) -> None:

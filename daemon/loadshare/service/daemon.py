@@ -109,7 +109,7 @@ class Daemon:
             # New curves and limits keep the session, so the setpoints go on from where they are.
             if (old.opcua, tags_in_use(old)) != (new.opcua, tags_in_use(new)):
                 retired.append(self._linking)
-                loop.link = loop.new_link(new)
+                loop.relink(new)
                 self._linking = asyncio.create_task(loop.link.run())
             loop.adopt(new)
             self._settings, loop.reload_alarm = new, None

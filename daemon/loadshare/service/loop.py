@@ -3,8 +3,8 @@
 import asyncio
 import contextlib
 import time
-from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple, TypeVar
 
@@ -27,20 +27,24 @@ from loadshare.control import (
 )
 from loadshare.control.lineup import STEERED
 from loadshare.opcua.link import Connection, Link, Outcome
-from loadshare.service.narration import log_change, log_decision
+from loadshare.service.herald import Herald
 from loadshare.service.outputs import Outputs
 from loadshare.service.recorder import Recorder
 from loadshare.service.schedule import Schedule
 from loadshare.service.systemd import Systemd
 from loadshare.service.worker import Worker
+from loadshare.service.writes import WriteHealth
 from loadshare.settings import Settings, TagKey
-from loadshare.status import Observer, Status
+from loadshare.status import Observer
 
 log = structlog.get_logger()
 T = TypeVar("T")
 
 # A cycle that takes this much longer than twice the solver's budget has hung.
 PATIENCE_S = 2
+# After a result has been overtaken, the next must get through, even unproven.
+HURRIED_BUDGET_MS = 20
+OVERTAKES_TO_HOLD = 10
 # These move all the time and can wait for the next heartbeat, unless their quality changes.
 _SLOW_ROLES = frozenset({"actual", "nox", "setpoint", "heartbeat", "dcs_heartbeat"})
 
@@ -57,25 +61,25 @@ class ControlLoop:
         self, settings: Settings, recorder: Recorder, systemd: Systemd, observers: Sequence[Observer]
     ) -> None:
         self.settings = settings
-        self.link = self.new_link(settings)
+        self.link = Link(settings, self._changed, self.wake)
         self.reload_alarm: Alarm | None = None
         self.cycling = asyncio.Lock()  # held through each cycle, so that a reload falls between two
-        self._recorder, self._systemd, self._observers = recorder, systemd, observers
-        self._counts: Counter[str] = Counter()
-        self._outputs = Outputs(self._counts)
+        self._recorder, self._systemd, self._herald = recorder, systemd, Herald(systemd, observers)
+        self._outputs = Outputs(self._herald.counts)
         self._solver = Worker("solver")
         self._schedule = Schedule(settings.control, self._tick)
         self._woken = asyncio.Event()
         self._force: str | None = None
         self._memory = Memory()
         self._connection: Connection | None = None
-        self._shown: Decision | None = None  # the state, reason and alarms last made known
-        self._latest: tuple[int, Allocation] | None = None
+        self._overtakes = 0  # results dropped in a row because the inputs had moved on
         self._unsteered: set[str] = set()
-        self._beat_due = self._finished_at = time.monotonic()
+        self._beat_due = time.monotonic()
 
-    def new_link(self, settings: Settings) -> Link:
-        return Link(settings, self._changed, self.wake)
+    def relink(self, settings: Settings) -> None:
+        """What went wrong with the old tags says nothing of the new."""
+        self.link = Link(settings, self._changed, self.wake)
+        self._outputs.health = WriteHealth()
 
     def wake(self) -> None:
         self._woken.set()
@@ -84,7 +88,7 @@ class ControlLoop:
         self._memory = after_reload(self.settings, settings, self._memory)
         self._recorder.note(bodies.config_entry(settings))
         self._schedule.follow(settings.control)
-        self.settings, self._force, self._latest = settings, "reload", None
+        self.settings, self._force, self._herald.latest = settings, "reload", None
         self._beat_due = min(self._beat_due, time.monotonic() + settings.control.heartbeat_s)
 
     async def run(self) -> None:
@@ -96,7 +100,7 @@ class ControlLoop:
                     async with asyncio.timeout(wait_s):
                         await self._woken.wait()
                 self._schedule.mind_the_clock()
-                if self._woken.is_set() or time.monotonic() >= self._beat_due or not self._state.beats:
+                if self._woken.is_set() or time.monotonic() >= self._beat_due or not self._herald.state.beats:
                     async with self.cycling:
                         await self._cycle()
                 self._recorder.log_head()
@@ -108,10 +112,6 @@ class ControlLoop:
     async def sign_off(self) -> None:
         if connection := self.link.connection:
             await self._outputs.show(connection, State.CONNECTING)
-
-    @property
-    def _state(self) -> State:
-        return State.CONNECTING if self._shown is None else self._shown.state
 
     def _tick(self) -> None:
         self._force = self._force or "tick"
@@ -129,7 +129,7 @@ class ControlLoop:
             or (old.usable is None) != (new.usable is None)
             or (key.role == "actual" and key.unit in self._unsteered)
             or (key.role == "heartbeat" and self._outputs.heartbeat.rival(now))
-            or (key.role == "dcs_heartbeat" and self._latest is None)
+            or (key.role == "dcs_heartbeat" and self._herald.latest is None)
         ):
             self.wake()
 
@@ -142,6 +142,8 @@ class ControlLoop:
         ]
         if heartbeat.rival(now):
             faults.append("another writer is changing our heartbeat tag")
+        if self._overtakes >= OVERTAKES_TO_HOLD:
+            faults.append("the units' status keeps changing before a decision can be written")
         if snapshot.waiting is None and self.link.connection is not self._connection:
             snapshot = snapshot._replace(waiting="the session was replaced")
         if snapshot.waiting is None and heartbeat.listening(now):
@@ -153,20 +155,23 @@ class ControlLoop:
         if self.link.connection is not self._connection:
             self._connection, self._memory = self.link.connection, self._memory.paused(State.CONNECTING)
             if self._connection is not None:
-                self._counts["sessions"] += 1
+                self._herald.counts["sessions"] += 1
                 self._outputs.connected(self._connection, self.settings)
         force, self._force = self._force, None
         cycle = await self._decide(force)
         shown = self._as_shown(cycle)
         if cycle.decision.allocation is None:
-            self._memory = cycle.memory
-            if shown != self._shown:
+            self._memory, self._overtakes = cycle.memory, 0
+            if shown != self._herald.shown:
                 self._recorder.note(bodies.state_entry(shown, cycle.snapshot))
         elif not await self._carry_out(cycle, cycle.decision.allocation, shown):
             self._force = self._force or force
             self.wake()
             return
-        self._announce(shown, cycle.snapshot)
+        if shown.state.beats and not self._herald.state.beats:
+            self._beat_due = time.monotonic()
+        endpoint = self._connection.feed.session.url if self._connection else None
+        self._herald.announce(self.settings, shown, cycle.snapshot, endpoint)
         if self._connection is not None:
             await self._outputs.show(self._connection, shown.state)
         await self._beat_if_due()
@@ -174,19 +179,22 @@ class ControlLoop:
         await self._recorder.commit()
         if self._recorder.fault != fault:
             self.wake()
-        self._finished_at = time.monotonic()
 
     async def _decide(self, force: str | None) -> _Cycle:
         now = time.monotonic()
         snapshot = self._snapshot(now)
         if self.settings.control.closed_loop and self._outputs.health.retry_due(now):
             force = force or "retry"
-        job = partial(decide, self.settings, self._memory, snapshot, now, force=force)
+        settings = self.settings
+        if self._overtakes:
+            hurried = replace(settings.solver, budget_ms=min(settings.solver.budget_ms, HURRIED_BUDGET_MS))
+            settings = replace(settings, solver=hurried)
+        job = partial(decide, settings, self._memory, snapshot, now, force=force)
         try:
             return _Cycle(snapshot, now, *await self._patiently(self._solver.submit(job)))
         except Exception as error:  # a fault of ours must stop the heartbeat and say so, not end the daemon
             held = Decision(State.HOLDING, f"the decision failed: {error!r}")
-            if self._shown is None or self._shown.reason != held.reason:
+            if self._herald.shown is None or self._herald.shown.reason != held.reason:
                 log.exception("the decision failed")
             return _Cycle(snapshot, now, held, self._memory.paused(State.HOLDING))
 
@@ -199,13 +207,8 @@ class ControlLoop:
             if solving.done():
                 break
             self._systemd.feed_watchdog()
-            # Results that keep being overtaken are not health either: then nothing is reaching the DCS.
-            if time.monotonic() - self._finished_at < self._stall_s():
-                await self._beat_if_due()
+            await self._beat_if_due()
         return await solving
-
-    def _stall_s(self) -> float:
-        return self.settings.control.heartbeat_s + PATIENCE_S + self.settings.solver.budget_ms / 500
 
     def _as_shown(self, cycle: _Cycle) -> Decision:
         """The decision's state and alarms, with those of the service added."""
@@ -227,7 +230,7 @@ class ControlLoop:
         settings, connection, state = self.settings, self._connection, cycle.decision.state
         if connection is None or self._overtaken(cycle):
             return False
-        intents = [bodies.state_entry(shown, cycle.snapshot)] if shown != self._shown else []
+        intents = [bodies.state_entry(shown, cycle.snapshot)] if shown != self._herald.shown else []
         intents.append(
             bodies.decision_entry(settings, self._memory, cycle.snapshot, cycle.now, state, allocation)
         )
@@ -244,18 +247,25 @@ class ControlLoop:
         else:
             outcomes = await self._outputs.send(connection, values)
             self._settle(cycle, allocation, outcomes, connection.alive)
-            self._latest = (seq, allocation)
-            log_decision(settings, seq, state, allocation)
+            self._overtakes = 0
+            self._herald.decided(settings, seq, state, allocation)
         if outcomes:
             self._recorder.note(bodies.write_entry(settings, seq, outcomes))
-        self._counts.update(["decisions", *(f"writes_{outcome.result}" for outcome in outcomes.values())])
+        self._herald.counts.update(
+            ["decisions", *(f"writes_{outcome.result}" for outcome in outcomes.values())]
+        )
         return True
 
     def _overtaken(self, cycle: _Cycle) -> bool:
-        changed = self._woken.is_set() or self.link.connection is not self._connection
-        return changed and not still_holds(
-            self.settings, cycle.decision, cycle.memory, self._snapshot(time.monotonic())
-        )
+        if not self._woken.is_set() and self.link.connection is self._connection:
+            return False
+        # In a runback the limit falls faster than any cycle. Then a setpoint for the limit of a moment
+        # ago is better than none.
+        limits = self._overtakes < 2
+        snapshot = self._snapshot(time.monotonic())
+        overtaken = not still_holds(self.settings, cycle.decision, cycle.memory, snapshot, limits=limits)
+        self._overtakes += overtaken
+        return overtaken
 
     def _settle(
         self, cycle: _Cycle, allocation: Allocation, outcomes: dict[TagKey, Outcome], alive: bool
@@ -278,34 +288,9 @@ class ControlLoop:
         if now >= self._beat_due:
             self._beat_due = max(self._beat_due + heartbeat_s, now + heartbeat_s / 2)
             # The inputs may have turned bad since this cycle froze them.
-            state = assess(self.settings, self._snapshot(now))[0] if self._state.beats else self._state
+            state = (
+                assess(self.settings, self._snapshot(now))[0]
+                if self._herald.state.beats
+                else self._herald.state
+            )
             await self._outputs.beat(self.link.connection, state, heartbeat_s)
-
-    def _announce(self, shown: Decision, snapshot: Snapshot) -> None:
-        if shown != self._shown:
-            log_change(self._shown, shown)
-            self._systemd.status(f"{shown.state.label}: {shown.reason}")
-            if shown.state.beats and not self._state.beats:
-                self._beat_due = time.monotonic()
-            self._shown = shown
-        if shown.state in (State.CONNECTING, State.HOLDING):
-            self._latest = None
-        seq, allocation = self._latest or (None, None)
-        endpoint = self._connection.feed.session.url if self._connection else None
-        status = Status(
-            time.time_ns() // 1000,
-            self.settings,
-            shown.state,
-            shown.reason,
-            shown.alarms,
-            snapshot,
-            allocation,
-            seq,
-            endpoint,
-            dict(self._counts),
-        )
-        for observer in self._observers:
-            try:
-                observer(status)
-            except Exception:  # a display must never stop control
-                log.exception("an observer failed")

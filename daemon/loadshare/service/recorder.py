@@ -2,9 +2,8 @@
 
 import asyncio
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
-from typing import TypeVar
 
 import structlog
 
@@ -13,7 +12,6 @@ from loadshare.control import Alarm
 from loadshare.service.worker import Worker
 
 log = structlog.get_logger()
-T = TypeVar("T")
 
 COMMIT_TIMEOUT_S = 5
 RETRY_S = 1
@@ -25,8 +23,10 @@ class Recorder:
     def __init__(self, directory: Path) -> None:
         self._writer = Writer(directory)
         self._worker = Worker("audit")
-        self._job: asyncio.Future[object] | None = None
+        self._job: asyncio.Future[int] | None = None
         self._waiting: list[Entry] = []
+        self._carrying: list[Entry] = []  # what the job took from those waiting
+        self._why = ""
         self._retry_at = self._head_due = 0.0
         self._logged_seq = 0
         self.fault: str | None = None
@@ -40,22 +40,37 @@ class Recorder:
 
     async def commit(self, *intents: Entry) -> int | None:
         """Store what is waiting, then the intents. Gives the last one's number; None on failure."""
-        entries = [*self._waiting, *intents]
-        if not entries or (self.fault and time.monotonic() < self._retry_at):
+        if self.fault and time.monotonic() < self._retry_at:
             return None
-        count = len(self._waiting)
+        self._collect()
+        if not (entries := [*self._waiting, *intents]):
+            if self._job is None:
+                self.fault = None  # with nothing left to try, the next decision is the trial
+            return None
+        if self._job is None:
+            self._carrying, self._waiting = self._waiting, []
+            job = self._job = self._worker.submit(lambda: self._writer.append(entries))
+            await asyncio.wait([job], timeout=COMMIT_TIMEOUT_S)
+            if self._collect():
+                self.fault = None
+                return job.result()
+        self.fault = self.fault or f"the audit record cannot be stored: {self._why}"
+        self._retry_at = time.monotonic() + RETRY_S
+        return None
+
+    def _collect(self) -> bool:
+        """Whether the commit in hand has succeeded. One that outlasts its wait may still do so, later."""
+        job = self._job
+        if job is None or not job.done():
+            self._why = "the disk does not answer"
+            return False
+        self._job = None
         try:
-            seq = await self._run(lambda: self._writer.append(entries), COMMIT_TIMEOUT_S)
+            job.result()
         except AuditError as error:
-            self.fault = self.fault or f"the audit record cannot be stored: {error}"
-            self._retry_at = time.monotonic() + RETRY_S
-            return None
-        except asyncio.CancelledError:
-            del self._waiting[:count]  # the thread goes on to store them
-            raise
-        del self._waiting[:count]
-        self.fault = None
-        return seq
+            self._why, self._waiting = str(error), self._carrying + self._waiting
+            return False
+        return True
 
     def alarms(self) -> Iterator[Alarm]:
         for name in self._writer.damaged:
@@ -76,17 +91,5 @@ class Recorder:
         self._retry_at = 0.0
         await self.commit()
         self.log_head(now=True)
-        try:
-            await self._run(self._writer.close, COMMIT_TIMEOUT_S)
-        except AuditError as error:
-            log.error("the audit record was not closed", cause=str(error))
+        await asyncio.wait([self._worker.submit(self._writer.close)], timeout=COMMIT_TIMEOUT_S)
         self._worker.close()
-
-    async def _run(self, job: Callable[[], T], timeout_s: float) -> T:
-        if self._job is None or self._job.done():
-            running = self._worker.submit(job)
-            self._job = running  # type: ignore[assignment]  # only its being done matters
-            await asyncio.wait([running], timeout=timeout_s)
-            if running.done():
-                return running.result()
-        raise AuditError("the disk does not answer")
