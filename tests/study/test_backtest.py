@@ -1,0 +1,106 @@
+import csv
+import json
+
+import numpy as np
+import pytest
+from numpy.polynomial.polynomial import polyval
+
+from loadshare.errors import InputError
+from loadshare.settings import from_document, load
+from loadshare.study.backtest import run_backtest
+from loadshare.study.backtest_summary import as_json
+from loadshare.study.history import read_history
+from tests.data import DATA, ROOT, needs_data
+from tests.study.helpers import PLANT, demand_file, loadshare, two_units
+
+SAMPLE = ROOT / "config" / "sample-demand.csv"
+COLUMNS = ("--time", "time", "--demand", "demand")
+
+
+def backtest(settings, path):
+    history = read_history(path, ["time"], "demand", settings.capacity_mw)
+    return as_json(settings, history, run_backtest(settings, history))
+
+
+@pytest.mark.parametrize("mode", ["advisory", "closed-loop"])
+def test_the_totals_match_a_case_worked_by_hand(tmp_path, mode):
+    # Half an hour each of 300 + 100 against 200 + 200, the same again, full load, and minimum load.
+    result = backtest(two_units(mode=mode), demand_file(tmp_path, [400, 400, "Bad Input", 650, 180]))
+    assert result["intervals"] == 4
+    assert result["objective"] == pytest.approx((2 * 3.4e6 + 5.4e6 + 1.8e6) / 2)
+    assert result["baseline"] == pytest.approx((2 * 3.6e6 + 5.4e6 + 1.8e6) / 2)
+    assert result["saving_pct"] == pytest.approx(100 * 0.2 / 7.2)
+    assert [result[f"{key}_mwh"] for key in ("energy", "unmet", "surplus")] == pytest.approx([800, 25, 10])
+    assert result["nox_margin"] == pytest.approx({"A": 0.3, "B": 0.9})
+
+
+def test_prices_make_the_objective_money_and_heat_is_still_reported(tmp_path):
+    document = two_units().document
+    for unit, price in zip(document["unit"], (0.004, 0.002), strict=True):
+        unit["fuel_price"] = price
+    result = backtest(from_document(document), demand_file(tmp_path, [400, 400]))
+    assert (result["objective"], result["baseline"]) == pytest.approx((3200 + 6000, 6400 + 4000))
+    assert (result["heat"], result["baseline_heat"]) == pytest.approx((3.8e6, 3.6e6))
+
+
+@pytest.mark.parametrize(
+    ("demands", "unmet_mwh"),
+    [
+        ([400] * 3, 0),  # the first interval starts at its split
+        ([200, 380, 380, 380], (120 + 60) / 2),  # two units gain 60 MW in each half hour
+        ([200, 200, 200, None, None, 380], 0),  # the plant ramps through a gap
+    ],
+)
+def test_ramps_limit_each_interval(tmp_path, demands, unmet_mwh):
+    settings = two_units(ramp_up_mw_per_min=1, ramp_down_mw_per_min=1)
+    assert backtest(settings, demand_file(tmp_path, demands))["unmet_mwh"] == pytest.approx(
+        unmet_mwh, abs=1e-3
+    )
+
+
+def test_the_licence_binds_on_both_sides(tmp_path):
+    # A may not pass 200 MW, so equal loading shares 100 to 200 MW with B's 100 to 300 MW.
+    result = backtest(two_units(plant={"nox_limit": 0.8}), demand_file(tmp_path, [350, 350]))
+    assert (result["objective"], result["baseline"]) == pytest.approx((3.1e6, 3.2e6))
+    assert result["nox_margin"]["A"] == 0
+
+
+def test_the_sample_runs_as_the_manual_says(tmp_path):
+    done = loadshare("backtest", PLANT, SAMPLE, *COLUMNS, "--report", tmp_path / "report.html")
+    assert done.exit_code == 0
+    assert "modelled" in done.stdout
+    assert done.stdout.splitlines()[0] in (ROOT / "docs" / "studies.md").read_text()
+    assert "2 rows dropped" in (tmp_path / "report.html").read_text()
+
+
+def test_the_report_never_replaces_an_input(tmp_path):
+    path = demand_file(tmp_path, [1000, 1100])
+    with pytest.raises(InputError, match="is an input"):
+        loadshare("backtest", PLANT, path, *COLUMNS, "--report", path)
+    assert path.read_text().startswith("time,demand")
+
+
+@needs_data
+@pytest.mark.parametrize(
+    ("name", "time", "demand", "scale"),
+    [
+        ("demand_rts_aps_5min_week.csv", "interval_start", "demand_mw", 0.2),
+        ("PRICE_AND_DEMAND_202401_NSW1.csv", "SETTLEMENTDATE", "TOTALDEMAND", 0.155),
+    ],
+)
+def test_public_demand_files_are_read_whole_and_give_an_independent_baseline(
+    tmp_path, name, time, demand, scale
+):
+    lines = (DATA / name).read_text().splitlines(keepends=True)
+    history = read_history(DATA / name, [time], demand, 1440, scale=scale)
+    assert (len(history), set(history.length_s)) == (len(lines) - 1, {300})
+
+    (tmp_path / name).write_text("".join(lines[:289]))
+    done = loadshare(
+        "backtest", PLANT, tmp_path / name, "--time", time, "--demand", demand, "--scale", scale, "--json"
+    )
+    result = json.loads(done.stdout)
+    each_mw = np.clip([float(row[demand]) * scale / 4 for row in csv.DictReader(lines[:289])], 220, 360)
+    rates = [unit["heat_rate"] for unit in load(PLANT).document["unit"]]
+    assert result["baseline"] == pytest.approx(sum(polyval(each_mw, rate) @ each_mw for rate in rates) / 12)
+    assert 0 < result["saving_pct"] < 3
