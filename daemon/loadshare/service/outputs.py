@@ -10,6 +10,8 @@ from loadshare.service.writes import WriteHealth
 from loadshare.settings import Settings, TagKey
 
 STATUS, HEARTBEAT, IMBALANCE = (TagKey("", role) for role in ("status", "heartbeat", "imbalance"))
+# A server decodes a whole request before it applies any, so above this size advice goes after the setpoints.
+_LARGE = 50
 
 
 class Outputs:
@@ -44,7 +46,9 @@ class Outputs:
         return {key: v for key, v in wanted.items() if connection.has(key) and self._standing.get(key) != v}
 
     async def send(self, connection: Connection, values: dict[TagKey, float]) -> dict[TagKey, Outcome]:
-        outcomes = await connection.write(values)
+        later = {k: v for k, v in values.items() if k.role == "advice"} if len(values) > _LARGE else {}
+        outcomes = await connection.write({k: v for k, v in values.items() if k not in later})
+        outcomes |= await connection.write(later)
         for key, outcome in outcomes.items():
             if outcome.result == "good" and key.role != "setpoint":
                 self._standing[key] = values[key]
