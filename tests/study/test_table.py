@@ -44,7 +44,7 @@ def numbers(table, decimal=None):
         'Unit 3, "March" export\nFrom,2024-03-01\n\n LOAD , rate ,\nMW,MJ/MWh\n'
         "220.5,8300.25\n,,\n301,8100\nEnd\n",
         'Rate (MJ/MWh),Remark,Load [MW]\n8300.25,"two\nlines",220.5\n8100,,301\n',
-        "Load,Rate\n220.5,8300.25\nRate,Load\n8100,301\n",
+        "Load,Rate\n[-],[-]\n220.5,8300.25\nRate,Load\n8100,301\n",
         "Day,Load,Rate\nMon,220.5,8300.25\nTue,301,8100\nTotal,521.5,16400.25\nAverage,260.75,8200\n",
         "Mode,Load,Rate\nAverage,220.5,8300.25\nAverage,301,8100\n",
     ],

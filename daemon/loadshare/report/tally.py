@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from loadshare.control import Allocation, State
 from loadshare.report.timeline import Bucket, Timeline
 from loadshare.settings import Settings
-from loadshare.settings.doubts import MJ_PER_HEAT_UNIT
+from loadshare.settings.tables import MJ_PER_HEAT_UNIT
 
 # The solver's own tolerances: less than this is rounding, not a miss.
 _MET_WITHIN_MW = 1e-3

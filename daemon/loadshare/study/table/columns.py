@@ -16,7 +16,9 @@ _SUMMARY = re.compile(
 )
 # What historians and spreadsheets write in place of a reading. It tells a bad first row from a row of units.
 _NO_READING = re.compile(
-    r"#|(bad|i/o|no data|shutdown|comm|scan off|pt created|calc|intf|error|failed|n/?a|nan|null)\b", re.I
+    r"#|(off(line)?|outage|invalid|timeout|missing|unknown|uncertain|calibrating|under range|over range|"
+    r"bad|i/o|no data|shutdown|comm|scan off|pt created|calc|intf|error|failed|n/?a|nan|null)\b",
+    re.I,
 )
 _MISSHAPEN = "(too many cells)"
 
@@ -77,7 +79,7 @@ def _fill(table: Table, header: Header, names: Sequence[str]) -> None:
                     places, width = [matches[0] for matches in found], len(labels)
                     continue
                 words = [text_of(cell) for cell in picked]
-                if not table and _are_units(words):
+                if not table and not any(map(_NO_READING.match, words)):
                     _take_units(table, words)
                     units.append(words)
                     continue
@@ -107,10 +109,6 @@ def _below(header: Header) -> Rows:
     for line, cells in header.sheet.rows():
         if line > header.line and any(map(text_of, cells)):
             yield line, cells
-
-
-def _are_units(words: Sequence[str]) -> bool:
-    return len(set(words)) > 1 and not any(map(_NO_READING.match, words))
 
 
 def _take_units(table: Table, words: Sequence[str]) -> None:
