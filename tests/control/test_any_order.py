@@ -209,7 +209,7 @@ TestAnyOrder.settings = settings(
 )
 
 
-@pytest.mark.parametrize("seed", [*range(20), 71, 173, 315])
+@pytest.mark.parametrize("seed", [*range(20), 71, 173, 315, 1254])
 def test_left_alone_the_setpoints_come_to_rest_outside_the_zones_and_meet_the_demand_or_say_why(seed):
     machine, chance = AnyOrder(), Random(seed)
     machine.build(chance)

@@ -120,12 +120,13 @@ def _with_ranges(found: Place) -> Place:
         # A zone may be ramped through, but a stretch over the licence may not: stay on this side of it.
         sides = model.allowed_mw(*limits, nox_offset=offset, zones=False)
         if len(sides) > 1:
-            limits = nearest_span(nearest_span(found.start_mw, exact)[0], sides)
+            nearest = nearest_span(found.start_mw, _on_grid(exact, found.inputs.grid) or exact)
+            limits = nearest_span(nearest[0], sides)
             exact = model.allowed_mw(*limits, nox_offset=offset)
     ranges = _on_grid(exact, found.inputs.grid)
     if exact and not ranges and (found.nox_at(exact[0][0]) or 0.0) > (model.nox_limit or math.inf):
         ranges = _beside(exact[0][0], found)
-    return found._replace(role=STEERED if ranges else NO_RANGE, limits_mw=limits, ranges=ranges)
+    return found._replace(limits_mw=limits, ranges=ranges) if ranges else found._replace(role=NO_RANGE)
 
 
 def _on_grid(ranges: Ranges, grid: Grid) -> Ranges:
