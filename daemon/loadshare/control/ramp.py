@@ -17,6 +17,8 @@ def step(settings: Settings, lineup: list[Place], targets: list[float]) -> list[
     ]
     average = Average(settings, lineup, targets)
     goals = average.rounded(targets, sides)
+    if not any(found.unit.ramped for found in lineup):
+        return goals
     moves = [
         possible_move(settings, found, goals[index], partial(average.passable, goals, index))
         for index, found in enumerate(lineup)
