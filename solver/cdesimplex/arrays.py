@@ -15,12 +15,15 @@ _STRIDE_MW = 2.0**18  # above any load, so that every unit's thresholds fit on o
 class Polynomials:
     """One polynomial for each unit."""
 
-    def __init__(self, polynomials: Sequence[Polynomial]) -> None:
+    def __init__(self, polynomials: Sequence[Polynomial], centres: Sequence[float] = ()) -> None:
+        self._centres = np.array(centres) if any(centres) else None
         terms = list(zip_longest(*polynomials, fillvalue=0.0))
         terms += [(0.0,) * len(polynomials)] * (2 - len(terms))
         self._constant, *self._middle, self._leading = np.array(terms)
 
     def __call__(self, loads: Floats) -> Floats:
+        if self._centres is not None:
+            loads = loads - self._centres
         total: Floats = loads * self._leading
         for term in reversed(self._middle):
             total += term
@@ -50,11 +53,11 @@ class Lookup:
         return self._columns.take(self._axis.searchsorted(loads + self._shifts), axis=1)
 
 
-class Costs:
-    """Equation 9 for each row of loads."""
+class Totals:
+    """The sum of the units' curves for each row of loads: with their costs, equation 9."""
 
     def __init__(self, curves: Sequence[Curve]) -> None:
-        self._polynomials = Polynomials([curve.coefficients for curve in curves])
+        self._polynomials = Polynomials([c.coefficients for c in curves], [c.centre for c in curves])
         self._lines = None
         if any(curve.lines for curve in curves):
             self._lines = Lookup([c.corners for c in curves], [c.lines or [(0.0, 0.0, 0.0)] for c in curves])

@@ -17,13 +17,14 @@ from .tree import Tree
 
 def _candidates(variable: Variable, above_limit: float) -> list[tuple[float, float]]:
     """Excess and load wherever the excess could be least, with the limit raised by `above_limit`."""
-    zero, linear, *rest = variable.excess.coefficients
-    excess = (zero, linear - above_limit, *rest)
-    return [
-        (polynomial.evaluate(excess, mw), mw)
-        for low, high in variable.ranges
-        for mw in (low, *polynomial.turning_points(excess, low, high), high)
-    ]
+    centre = variable.excess.centre
+    constant, linear, *rest = variable.excess.coefficients
+    excess = (constant - above_limit * centre, linear - above_limit, *rest)
+    loads = []
+    for low, high in variable.ranges:
+        turns = polynomial.turning_points(excess, low - centre, high - centre)
+        loads += [low, *[min(max(turn + centre, low), high) for turn in turns], high]
+    return [(polynomial.evaluate(excess, mw - centre), mw) for mw in loads]
 
 
 def least_excess(variables: Sequence[Variable], above_limit: float = 0.0) -> list[float]:
@@ -92,6 +93,7 @@ def strictly_convex(variables: Sequence[Variable]) -> bool:
     """Whether each total has only one cleanest allocation, as with rising straight NOx lines and no zones."""
     for variable in variables:
         bends = polynomial.derivative(polynomial.derivative(variable.excess.coefficients))
-        if len(variable.ranges) > 1 or polynomial.least(bends, *variable.ranges[0]) <= 0.0:
+        low, high = (mw - variable.excess.centre for mw in variable.ranges[0])
+        if len(variable.ranges) > 1 or polynomial.least(bends, low, high) <= 0.0:
             return False
     return True

@@ -16,8 +16,10 @@ class Curve:
 
     __slots__ = (
         "_bends",
+        "_fourth",
         "_slopes",
         "amplitude",
+        "centre",
         "coefficients",
         "corners",
         "frequency",
@@ -33,11 +35,13 @@ class Curve:
         low: float,
         high: float,
         coefficients: Polynomial = (),
+        centre: float = 0.0,
         points: Sequence[tuple[float, float]] = (),
         amplitude: float = 0.0,
         frequency: float = 0.0,
     ) -> None:
-        self.coefficients = coefficients
+        self.coefficients = coefficients  # of a polynomial in load - centre
+        self.centre = centre
         self._slopes = polynomial.derivative(coefficients)
         self._bends = polynomial.derivative(self._slopes)
         self.lines: tuple[Line, ...] = ()
@@ -47,12 +51,12 @@ class Curve:
         self.frequency = frequency if amplitude else 0.0
         self.origin = low if self.amplitude else 0.0
         # Rounding errors in a value are a few ulps of this.
-        self.magnitude = polynomial.magnitude(coefficients, high) + self.amplitude * (1.0 + frequency * high)
-        # How far below zero the fourth derivative can go. That of a ripple is never negative.
-        self.sag = 0.0
-        if len(coefficients) > 4:
-            fourth = polynomial.derivative(polynomial.derivative(self._bends))
-            self.sag = max(0.0, -polynomial.floor(fourth, low, high))
+        self.magnitude = polynomial.magnitude(coefficients, max(centre - low, high - centre))
+        self.magnitude += self.amplitude * (1.0 + frequency * high)
+        self._fourth = (
+            polynomial.derivative(polynomial.derivative(self._bends)) if len(coefficients) > 4 else ()
+        )
+        self.sag = self.sag_between(low, high) if self._fourth else 0.0
         if points:
             self.lines = tuple((x, y, (y1 - y) / (x1 - x)) for (x, y), (x1, y1) in pairwise(points))
             self.corners = tuple(x for x, _ in points[1:-1])
@@ -62,10 +66,14 @@ class Curve:
             valve_points = [low + count * math.pi / frequency for count in range(1, ripples + 1)]
             self.kinks = tuple(sorted({x for x in (*self.corners, *valve_points) if low < x < high}))
 
+    def sag_between(self, low: float, high: float) -> float:
+        """How far below zero the fourth derivative can go. That of a ripple is never negative."""
+        return max(0.0, -polynomial.floor(self._fourth, low - self.centre, high - self.centre))
+
     def value(self, mw: float) -> float:
-        total = 0.0
+        total, x = 0.0, mw - self.centre
         for coefficient in reversed(self.coefficients):
-            total = total * mw + coefficient
+            total = total * x + coefficient
         if self.lines:
             start, height, slope = self.lines[bisect_right(self.corners, mw)]
             total += height + slope * (mw - start)
@@ -75,7 +83,7 @@ class Curve:
 
     def slope(self, mw: float, inside: float) -> float:
         """The first derivative, on the smooth piece that holds `inside`: at a kink there are two."""
-        total = evaluate(self._slopes, mw)
+        total = evaluate(self._slopes, mw - self.centre)
         if self.lines:
             total += self.lines[bisect_right(self.corners, inside)][2]
         if self.amplitude:
@@ -85,7 +93,7 @@ class Curve:
 
     def bend(self, mw: float) -> float:
         """The second derivative."""
-        total = evaluate(self._bends, mw)
+        total = evaluate(self._bends, mw - self.centre)
         if self.amplitude:
             total -= self.frequency**2 * abs(self.amplitude * math.sin(self.frequency * (mw - self.origin)))
         return total

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from . import operators
-from .arrays import Costs, Lookup, Polynomials
+from .arrays import Lookup, Polynomials, Totals
 from .dice import Dice, Throw, Turns, random_turns
 from .operators import Floats
 from .options import Parameters
@@ -25,10 +25,10 @@ class Landscape(ABC):
         self.high: Floats = np.array([high for _, high in limits])
         self.problem = problem
         self._dice = dice
-        self._costs = Costs([variable.cost for variable in variables])
+        self._costs = Totals([variable.cost for variable in variables])
         self._excesses = None
         if problem.allowance is not None:
-            self._excesses = Polynomials([variable.excess.coefficients for variable in variables])
+            self._excesses = Totals([variable.excess for variable in variables])
         self._ranges = None
         if any(len(variable.ranges) > 1 for variable in variables):
             allowed = [variable.ranges for variable in variables]
@@ -52,7 +52,7 @@ class Landscape(ABC):
         """Of the demand, and of the NOx average if there is one."""
         violation = operators.balance_violation(loads, self.problem.total_mw, epsilon)
         if self._excesses:
-            violation += np.maximum(self._excesses(loads).sum(axis=1) + self.problem.base_excess, 0.0)
+            violation += np.maximum(self._excesses(loads) + self.problem.base_excess, 0.0)
         return violation
 
 

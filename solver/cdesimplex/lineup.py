@@ -94,26 +94,29 @@ def held_mw(running: list[Running]) -> float:
 def problem_for(running: list[Running], demand_mw: float, average_limit: float | None) -> Problem:
     """The movable units become variables, in the same order, and the rest become constants."""
     variables = []
-    base_cost = base_excess = 0.0
+    base_cost = base_excess = noise = 0.0
     for entry in running:
         unit, low, high = entry.unit, entry.ranges[0][0], entry.ranges[-1][1]
+        if low == high:
+            base_cost += unit.cost(low)
+            if average_limit is not None:
+                base_excess += low * (unit.nox_at(low) + entry.nox_offset - average_limit)
+            continue
         excess = FLAT
-        over_licence: polynomial.Polynomial = ()
         if unit.nox and average_limit is not None:
-            excess = Curve(low, high, (0.0, *polynomial.plus(unit.nox, entry.nox_offset - average_limit)))
+            nox, centre = unit._centred_nox
+            over_average = polynomial.plus(nox, entry.nox_offset - average_limit)
+            excess = Curve(low, high, polynomial.times_load(over_average, centre), centre)
+            if centre:  # `Unit.nox_at` rounds this much on a high-order curve, so stay that far inside
+                noise += 1e-16 * high * polynomial.magnitude(unit.nox, high)
+        over_licence: polynomial.Polynomial = ()
         if unit.nox and unit.nox_limit:
             over_licence = polynomial.plus(unit.nox, entry.nox_offset - unit.nox_limit)
-        if low < high:
-            variables.append(Variable(entry.ranges, unit._cost, excess, entry.limits, over_licence))
-        else:
-            base_cost += unit.cost(low)
-            base_excess += excess.value(low)
+        variables.append(Variable(entry.ranges, unit._cost, excess, entry.limits, over_licence))
     allowance = None
     if average_limit is not None:
         # Scaled by a total that the plant cannot go under, so that the average is within 1e-10 at any.
         lowest = fsum([entry.ranges[0][0] for entry in running])
         allowance = 1e-10 * min(average_limit, 1.0) * max(lowest, 1.0)
-        # The terms of a high-order curve cancel, and its value is noisy: aim that much inside the limit.
-        noise = 4e-16 * sum([variable.excess.magnitude for variable in variables])
-        allowance, base_excess = allowance + noise, base_excess + 2.0 * noise
-    return Problem(variables, demand_mw - held_mw(running), base_cost, base_excess, allowance)
+        allowance += 4e-16 * sum([variable.excess.magnitude for variable in variables])
+    return Problem(variables, demand_mw - held_mw(running), base_cost, base_excess + noise, allowance, noise)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from . import validation
 from .curve import Curve
 from .errors import ModelError, shown
-from .polynomial import evaluate
+from .polynomial import Polynomial, centred, evaluate
 from .ranges import Licence, Ranges, without_zones
 from .validation import Checker
 
@@ -65,12 +65,12 @@ class Unit:
             raise ModelError(check.problems)
 
         # Equation 7: heat is load times heat rate.
-        coefficients = (0.0, *heat_rate) if heat_rate else heat_input or ()
-        heat = cost = Curve(*limits, coefficients, points or (), amplitude, frequency)
+        terms, centre = centred((0.0, *heat_rate) if heat_rate else heat_input or (), *limits)
+        heat = cost = Curve(*limits, terms, centre, points or (), amplitude, frequency)
         if price is not None:
             priced_points = [(mw, price * value) for mw, value in points or ()]
-            priced = tuple(price * coefficient for coefficient in coefficients)
-            cost = Curve(*limits, priced, priced_points, price * amplitude, frequency)
+            priced = tuple(price * term for term in terms)
+            cost = Curve(*limits, priced, centre, priced_points, price * amplitude, frequency)
         vars(self).update(
             min_mw=limits[0],
             max_mw=limits[1],
@@ -84,6 +84,7 @@ class Unit:
             fuel_price=price,
             _heat=heat,
             _cost=cost,
+            _centred_nox=centred(nox or (), *limits),
             _licence=Licence(nox, nox_limit, *limits) if nox and nox_limit else None,
             _allowed={},
         )
@@ -94,6 +95,8 @@ class Unit:
         def _heat(self) -> Curve: ...
         @property
         def _cost(self) -> Curve: ...
+        @property
+        def _centred_nox(self) -> tuple[Polynomial, float]: ...
         @property
         def _licence(self) -> Licence | None: ...
         @property

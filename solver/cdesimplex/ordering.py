@@ -17,9 +17,9 @@ def chains(variables: Sequence[Variable]) -> dict[int, list[int]]:
     """For each unit, the chain that it belongs to, from the most loaded unit to the least."""
     alike: dict[Hashable, list[int]] = defaultdict(list)
     for at, variable in enumerate(variables):
-        cost = variable.cost
-        shape = (cost.lines, cost.amplitude, cost.frequency, cost.origin)
-        alike[variable.ranges, variable.excess.coefficients, shape].append(at)
+        cost, excess = variable.cost, variable.excess
+        shape = (cost.centre, cost.lines, cost.amplitude, cost.frequency, cost.origin)
+        alike[variable.ranges, excess.coefficients, excess.centre, shape].append(at)
 
     chain_of = {}
     for group in alike.values():
@@ -34,11 +34,12 @@ def chains(variables: Sequence[Variable]) -> dict[int, list[int]]:
 
 
 def _middle_slope(variable: Variable) -> float:
-    middle = 0.5 * (variable.ranges[0][0] + variable.ranges[-1][1])
+    middle = 0.5 * (variable.ranges[0][0] + variable.ranges[-1][1]) - variable.cost.centre
     return polynomial.evaluate(polynomial.derivative(variable.cost.coefficients), middle)
 
 
 def _never_steeper(first: Variable, second: Variable) -> bool:
     terms = zip_longest(first.cost.coefficients, second.cost.coefficients, fillvalue=0.0)
     difference = polynomial.derivative([b - a for a, b in terms])
-    return not any(difference) or polynomial.least(difference, first.ranges[0][0], first.ranges[-1][1]) >= 0.0
+    low, high = first.ranges[0][0] - first.cost.centre, first.ranges[-1][1] - first.cost.centre
+    return not any(difference) or polynomial.least(difference, low, high) >= 0.0

@@ -37,6 +37,8 @@ def _inner_values(curve: Curve, a: float, b: float, at_a: float, at_b: float) ->
         return 0.0, 0.0, False
     third, middle = (b - a) / 3.0, 0.5 * (a + b)
     drop = curve.sag * (b - a) ** 4 / 288.0
+    if drop > 1e-3 * abs(at_a):  # enough to be worth the time that a closer look takes
+        drop = curve.sag_between(a, b) * (b - a) ** 4 / 288.0
     first = at_a + third * curve.slope(a, middle) - drop
     second = at_b - third * curve.slope(b, middle) - drop
     rise = (at_b - at_a) / 3.0

@@ -1,9 +1,12 @@
 """Polynomials in plain Python, constant term first. For one value at a time this beats NumPy tenfold."""
 
 from collections.abc import Sequence
+from fractions import Fraction
 from itertools import pairwise
+from typing import TypeVar
 
 Polynomial = tuple[float, ...]
+Number = TypeVar("Number", float, Fraction)
 
 
 def evaluate(coefficients: Sequence[float], x: float) -> float:
@@ -20,6 +23,33 @@ def derivative(coefficients: Sequence[float]) -> Polynomial:
 
 def plus(coefficients: Sequence[float], constant: float) -> Polynomial:
     return (coefficients[0] + constant, *coefficients[1:])
+
+
+def times_load(coefficients: Sequence[float], centre: float) -> Polynomial:
+    """Load times a polynomial in load - centre, as another such."""
+    terms = zip((0.0, *coefficients), (*coefficients, 0.0), strict=True)
+    return tuple([lower + centre * own for lower, own in terms])
+
+
+def centred(coefficients: Polynomial, low: float, high: float) -> tuple[Polynomial, float]:
+    """The same polynomial in load - centre, and that centre, which is zero where a shift gains nothing.
+
+    The terms of a high-order fit can be a billion times its value, and cancel. Shifted exactly, they do not.
+    """
+    if (
+        len(coefficients) <= 5 or low == 0.0
+    ):  # a range from zero cancels little, and no load must stay no heat
+        return coefficients, 0.0
+    centre = 0.5 * (low + high)
+    shifted = _shifted([Fraction(coefficient) for coefficient in coefficients], Fraction(centre))
+    return tuple(map(float, shifted)), centre
+
+
+def _shifted(terms: list[Number], centre: Number) -> list[Number]:
+    for first in range(len(terms) - 1):
+        for power in range(len(terms) - 2, first - 1, -1):
+            terms[power] += centre * terms[power + 1]
+    return terms
 
 
 def magnitude(coefficients: Sequence[float], x: float) -> float:
@@ -65,8 +95,6 @@ def least(coefficients: Polynomial, low: float, high: float) -> float:
 def floor(coefficients: Polynomial, low: float, high: float) -> float:
     """A value that the polynomial never falls below on [low, high]: cruder than `least`, and quicker."""
     centre, radius = 0.5 * (low + high), 0.5 * (high - low)
-    taylor = list(coefficients)
-    for first in range(len(taylor) - 1):
-        for power in range(len(taylor) - 2, first - 1, -1):
-            taylor[power] += centre * taylor[power + 1]
-    return taylor[0] - radius * magnitude(taylor[1:], radius) - 1e-13 * magnitude(coefficients, high)
+    taylor = _shifted(list(coefficients), centre)
+    rounding = 1e-13 * magnitude(coefficients, max(-low, high))
+    return taylor[0] - radius * magnitude(taylor[1:], radius) - rounding

@@ -61,6 +61,7 @@ class Problem:
     base_cost: float = 0.0  # of the units that cannot move
     base_excess: float = 0.0
     allowance: float | None = None  # the excess that rounding may leave; None with no average limit
+    caution: float = 0.0  # a safety margin within base_excess, which the bound must not count on
 
     @property
     def slack_mw(self) -> float:
@@ -68,7 +69,9 @@ class Problem:
         return min(max(2e-9, 1e-13 * self.total_mw), 0.25 * MET_MW)
 
     def at_total(self, total_mw: float) -> "Problem":
-        return Problem(self.variables, total_mw, self.base_cost, self.base_excess, self.allowance)
+        return Problem(
+            self.variables, total_mw, self.base_cost, self.base_excess, self.allowance, self.caution
+        )
 
     def settled(self, loads: Sequence[float]) -> list[float]:
         return [variable.settle(mw) for variable, mw in zip(self.variables, loads, strict=True)]

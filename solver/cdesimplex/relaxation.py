@@ -46,7 +46,7 @@ class Relaxation:
         self._typical_nox_price = 1.0
         if problem.allowance is not None:
             margin = ROUNDING * (abs(problem.base_excess) + sum([v.excess.magnitude for v in variables]))
-            self._leeway = problem.allowance + margin
+            self._leeway = problem.allowance + problem.caution + margin
             if margin and self.cost_margin:
                 self._typical_nox_price = self.cost_margin / margin
 
