@@ -101,7 +101,8 @@ def test_a_trip_is_logged_even_when_it_raises_no_alarm():
 
 
 def test_ticks_and_ramp_steps_do_not_push_out_the_decisions_that_mattered():
-    ticks = [status(PLANT, seq=seq, force="tick") for seq in (3, 4, 5)]
+    tick = WELL.allocation._replace(trigger="tick")
+    ticks = [replace(WELL, decision_seq=seq, allocation=tick) for seq in (3, 4, 5)]
     step = replace(WELL, decision_seq=6, allocation=WELL.allocation._replace(trigger="ramp"))
     board = after(WELL, WELL, UNMET, *ticks, step)
     assert [decision["seq"] for decision in board.journal.decisions] == [5, 2, 1]

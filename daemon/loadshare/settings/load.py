@@ -32,6 +32,8 @@ _SolverTable = create_model("Solver", __config__=ConfigDict(extra="forbid", stri
 def load(path: Path, *, live: bool | None = False) -> Settings:
     """Read a configuration. With `live` it must hold what talking to a DCS needs; None asks the file."""
     document = read_toml(path)
+    if not document:
+        raise InputError(f"{path} is empty; was it saved? (`loadshare init` writes a starter)")
     if live is None:
         live = "opcua" in document
     try:
@@ -64,8 +66,6 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"{path} cannot be read: {error.strerror}") from None
     except UnicodeError:
         raise InputError(f"{path} is not a text file; save it as UTF-8") from None
-    if not text.strip():
-        raise InputError(f"{path} is empty; was it saved? (`loadshare init` writes a starter)")
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:

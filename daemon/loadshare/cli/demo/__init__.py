@@ -1,4 +1,4 @@
-"""`loadshare demo`."""
+"""`loadshare demo`: the paper's plant, its mock DCS and the daemon in one process."""
 
 import math
 import signal
@@ -20,7 +20,7 @@ def demo(
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda *_: sys.exit(0))  # until the event loop takes them over
 
-    from loadshare.demo.show import run_demo
+    from loadshare.cli.demo.show import run_demo
 
     if not run_demo(seconds, browser=browser):
         raise typer.Exit(1)

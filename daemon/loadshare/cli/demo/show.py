@@ -9,8 +9,8 @@ import threading
 import webbrowser
 from pathlib import Path
 
+from loadshare.cli.demo.display import Display
 from loadshare.cli.output import note, say
-from loadshare.demo.display import Display
 from loadshare.examples import example_text
 from loadshare.mock import MockDcs
 from loadshare.mock.scenario import Event
