@@ -1,6 +1,7 @@
 """The daemon as a child process, and the waiting that every rig needs."""
 
 import asyncio
+import logging
 import os
 import signal
 import sys
@@ -86,6 +87,7 @@ async def until(condition: Callable[[], object], what: str, within_s: float = 60
 
 def run_rig(rig: Coroutine[Any, Any, list[str]]) -> NoReturn:
     """Run a rig that returns the targets it missed, and exit accordingly."""
+    logging.getLogger("asyncua").setLevel(logging.ERROR)  # the mock warns of each session that is left behind
     # As an interrupt, so that the rig unwinds and takes its processes with it.
     signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))
     signal.signal(signal.SIGINT, signal.default_int_handler)

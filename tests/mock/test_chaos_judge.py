@@ -9,7 +9,8 @@ from benchmarks.live.chaos.rig import plant
 
 # U4 may rise 2 MW and fall 2.5 MW in a step, and reaches its licence at 325.79 MW.
 AT_REST = {"U4.online": True, "U4.remote": True, "U4.actual": 300.0, "U4.high_limit": 360.0}
-OTHERS = {f"U{number}.online": True for number in (1, 2, 3)}
+OTHERS = {tag.replace("U4", name): value for name in ("U1", "U2", "U3") for tag, value in AT_REST.items()}
+IN_ZONE = {"inputs": OTHERS | AT_REST | {"U2.actual": 283.0}}
 BAD_DEMAND = {"event": {"tag": "demand", "quality": "bad"}}
 
 
@@ -18,7 +19,7 @@ def state(**changes):
 
 
 def write(value, tag="U4.setpoint"):
-    return {"write": tag, "value": value}
+    return {"write": tag, "value": value, "accepted": True}
 
 
 def wait(seconds):
@@ -58,6 +59,7 @@ def test_safe_journals_pass(journal):
         ([state(actual=325), write(326)], "over the NOx licence"),
         ([state(), write(300), *wait(5), write(303)], "a jump"),
         ([state(), *(write(300 + 2 * step) for step in range(9))], "more than its ramp"),
+        ([IN_ZONE, write(283, "U2.setpoint"), *[write(9, "heartbeat")] * 20], "U2 dwells"),
         ([state(remote=False), *wait(3), write(301)], "not steered"),
         ([state(), BAD_DEMAND, *wait(3), write(300)], "while demand has failed"),
         ([state(), {"event": {"audit_full": True}}, *wait(3), write(5, "heartbeat")], "the audit disk"),

@@ -43,11 +43,11 @@ def test_every_problem_is_reported_at_once_and_once_only(tmp_path):
     assert [problem[: len(start)] for problem, start in zip(found, expected, strict=True)] == expected
 
 
-@pytest.mark.parametrize("text", ["", "[event]\nat_s = 1", "[[events]]\nat_s = 1"])
+@pytest.mark.parametrize("text", ["event = []", "[event]\nat_s = 1", "[[events]]\nat_s = 1"])
 def test_a_file_without_events_is_refused(tmp_path, text):
     assert "start each event with [[event]]" in problems(tmp_path, text)[-1]
 
 
 def test_a_missing_file_is_named(tmp_path):
-    with pytest.raises(InputError, match=r"gone\.toml does not exist"):
+    with pytest.raises(InputError, match=r"gone\.toml does not exist; check the path$"):
         load_scenario(tmp_path / "gone.toml", load(REFERENCE))

@@ -34,9 +34,8 @@ class Tally:
     misses: list[str] = field(default_factory=list)
 
 
-async def resume_s(rig: Rig, step_mw: float) -> float:
-    """From now until the plant is under control at a demand that it has not seen before."""
-    ended = time.monotonic()
+async def resume_s(rig: Rig, step_mw: float, ended: float) -> float:
+    """From a fault's end until the plant is under control at a demand that it has not seen before."""
     # The demand is chosen from the journal, which must first catch up with all that was sent.
     sent = len(rig.journal)
     rig.send(enable=True)
@@ -58,7 +57,9 @@ async def inject(rig: Rig, kind: str) -> float:
         for step_mw in steps[1:]:
             rig.move_demand(step_mw)
             await asyncio.sleep(DEMAND_EVERY_S)
-    return await resume_s(rig, steps[0])
+    # The daemon's own start counts against it.
+    ended = rig.daemon_started_at if kind == "daemon-killed" else time.monotonic()
+    return await resume_s(rig, steps[0], ended)
 
 
 async def run(rig: Rig, kinds: list[str], tally: Tally, mislead: bool) -> None:
@@ -70,7 +71,7 @@ async def run(rig: Rig, kinds: list[str], tally: Tally, mislead: bool) -> None:
     doing = "the start"
     try:
         async with rig.running(told):
-            await resume_s(rig, 10)
+            await resume_s(rig, 10, time.monotonic())
             for number, kind in enumerate(kinds, 1):
                 doing = f"fault {number} ({kind})"
                 tally.resumed_s[kind].append(seconds := await inject(rig, kind))
@@ -110,7 +111,8 @@ async def main(options: argparse.Namespace) -> list[str]:
     kinds = [options.only[index % len(options.only)] for index in range(options.faults)]
     random.Random(options.seed).shuffle(kinds)
     folder = Path(tempfile.mkdtemp(prefix="loadshare-chaos-"))
-    rigs = [Rig(folder / f"rig{n}", f"{options.seed}/{n}") for n in range(1, options.rigs + 1)]
+    starting = asyncio.Lock()
+    rigs = [Rig(folder / f"rig{n}", f"{options.seed}/{n}", starting) for n in range(1, options.rigs + 1)]
     async with asyncio.TaskGroup() as group:
         for index, rig in enumerate(rigs):
             group.create_task(run(rig, kinds[index :: len(rigs)], tally, options.mislead))

@@ -91,7 +91,7 @@ async def audit_disk_full(rig: Rig) -> AsyncIterator[None]:
 async def daemon_killed(rig: Rig) -> AsyncIterator[None]:
     await rig.daemon.kill()
     yield
-    await rig.daemon.start()
+    await rig.restart_daemon()
 
 
 FAULTS = {

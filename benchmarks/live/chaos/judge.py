@@ -12,6 +12,8 @@ GRACE_S = 2.0
 # Writes leave evenly but may arrive bunched.
 BUNCHING_S = 0.5
 NOISE = 1e-6
+# The rig's zone takes three or four heartbeats to cross.
+MOST_BEATS_IN_ZONE = 16
 # A longer gap in the journal means that the server stood still, and so did all that it could tell.
 LONGEST_GAP_S = 0.25
 
@@ -29,6 +31,7 @@ class Judge:
         self._states: deque[tuple[float, dict[str, float]]] = deque()
         self._troubles: dict[str, tuple[float, float]] = {}  # tag or cause: since, until
         self._moves: dict[str, deque[tuple[float, float]]] = {name: deque(maxlen=50) for name in self._units}
+        self._beats_in_zone: Counter[str] = Counter()
         self.judged: Counter[str] = Counter()
 
     def read(self, entry: dict[str, Any]) -> list[str]:
@@ -73,6 +76,8 @@ class Judge:
                 yield from self._setpoint_faults(name, write["value"], write["at"])
             elif not 1 <= write["value"] <= 32767:
                 yield "outside 1 to 32767"
+            elif write["accepted"]:
+                yield from self._zone_faults()
 
     def _seen(self, tag: str) -> list[float]:
         return [inputs[tag] for _, inputs in self._states]
@@ -83,18 +88,35 @@ class Judge:
             if cause in self._troubles and self._troubles[cause][0] < self._clock - GRACE_S:
                 yield cause
 
-    def _setpoint_faults(self, name: str, mw: float, at: float) -> Iterator[str]:
-        unit, moves = self._units[name], self._moves[name]
+    def _left_alone(self, name: str) -> bool:
+        """Whether the daemon has lately had a reason not to steer the unit."""
         flags = (f"{name}.online", f"{name}.remote")
-        left_alone = not all(value for flag in flags for value in self._seen(flag)) or any(
+        return not all(value for flag in flags for value in self._seen(flag)) or any(
             self._troubles[tag][1] > self._clock - GRACE_S
             for tag in (*flags, f"{name}.high_limit", f"{name}.setpoint")
             if tag in self._troubles
         )
-        if left_alone and any(abs(mw - actual) <= NOISE for actual in self._seen(f"{name}.actual")):
+
+    def _zone_faults(self) -> Iterator[str]:
+        """Counted in heartbeats, because a daemon that has paused cannot finish its crossing."""
+        for name, moves in self._moves.items():
+            inside = moves and any(
+                low < moves[-1][1] < high for low, high in self._units[name].get("zones", ())
+            )
+            self._beats_in_zone[name] = (
+                self._beats_in_zone[name] + 1 if inside and not self._left_alone(name) else 0
+            )
+            if self._beats_in_zone[name] == MOST_BEATS_IN_ZONE + 1:
+                yield f"{name} dwells in a forbidden zone"
+
+    def _setpoint_faults(self, name: str, mw: float, at: float) -> Iterator[str]:
+        unit, moves = self._units[name], self._moves[name]
+        if self._left_alone(name) and any(
+            abs(mw - actual) <= NOISE for actual in self._seen(f"{name}.actual")
+        ):
             moves.clear()
         else:
-            if not any(inputs[flags[0]] and inputs[flags[1]] for _, inputs in self._states):
+            if not any(inputs[f"{name}.online"] and inputs[f"{name}.remote"] for _, inputs in self._states):
                 yield "the unit is not steered, and this is not its actual"
             high = min(unit["max_mw"], max(self._seen(f"{name}.high_limit")))
             if not unit["min_mw"] - NOISE <= mw <= high + NOISE:

@@ -38,9 +38,12 @@ def plant() -> plants.Document:
 class Rig:
     daemon: Daemon
     cable: Cable
-    server: asyncio.subprocess.Process
+    server: asyncio.subprocess.Process | None = None
 
-    def __init__(self, folder: Path, seed: str) -> None:
+    def __init__(self, folder: Path, seed: str, starting: asyncio.Lock) -> None:
+        """The rigs share `starting`: a start takes a whole core, and would slow the one being timed."""
+        self._starting = starting
+        self.daemon_started_at = 0.0
         self.folder = folder
         folder.mkdir()
         self.random = random.Random(seed)
@@ -64,7 +67,17 @@ class Rig:
             finally:
                 await self.kill_server()
 
+    async def restart_daemon(self) -> None:
+        async with self._starting:
+            self.daemon_started_at, last_line = time.monotonic(), self.daemon.log[-1]
+            await self.daemon.start()
+            await until(lambda: self.daemon.log[-1] is not last_line, "the daemon to start")
+
     async def start_server(self, namespace_shift: int = 0) -> None:
+        async with self._starting:
+            await self._start_server(namespace_shift)
+
+    async def _start_server(self, namespace_shift: int) -> None:
         """The plant carries on where it was, with its setpoints at the actuals."""
         start = self.inputs | {f"{name}.setpoint": self.inputs[f"{name}.actual"] for name in UNITS}
         arguments = (self.folder / "server.toml", 0, namespace_shift, json.dumps(start))
@@ -81,9 +94,10 @@ class Rig:
 
     async def kill_server(self) -> None:
         self.cable.server_port = 0
-        if self.server.returncode is None:
-            self.server.kill()
-        await self.server_ended()
+        if self.server is not None:
+            if self.server.returncode is None:
+                self.server.kill()
+            await self.server_ended()
 
     async def server_ended(self) -> None:
         await self._reader

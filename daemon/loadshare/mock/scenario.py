@@ -42,9 +42,11 @@ class Event(Table):
 
 def load_scenario(path: Path, settings: Settings) -> tuple[Event, ...]:
     """Read a scenario for this plant, reporting all its problems at once."""
-    if not path.exists():
-        raise InputError(f"{path} does not exist; check the path of the scenario file")
-    document = read_toml(path)
+    try:
+        document = read_toml(path)
+    except InputError as error:
+        # `init` writes a plant, which is no help here.
+        raise InputError(str(error).partition(" (`loadshare init`")[0]) from None
     problems = Problems(path.parent)
     problems.extend(
         f'unknown table "{key}"; {unknown_key(key, ["event"])}' for key in document if key != "event"
