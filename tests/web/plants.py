@@ -33,11 +33,11 @@ def running(mw=250.0, **readings):
     return UnitInputs(actual=Reading(mw), **{role: Reading(value) for role, value in readings.items()})
 
 
-def status(settings, demand=1000.0, units=None, *, seq=1, force=None, counts=None, **snapshot_fields):
+def status(settings, demand=1000.0, units=None, *, seq=1, counts=None, **snapshot_fields):
     """`units` maps a name to its inputs; the rest run at 250 MW."""
     inputs = tuple((units or {}).get(unit.name, running()) for unit in settings.units)
     snapshot = Snapshot(demand if isinstance(demand, Reading) else Reading(demand), inputs, **snapshot_fields)
-    decision, _ = decide(settings, Memory(), snapshot, 0.0, force=force)
+    decision, _ = decide(settings, Memory(), snapshot, 0.0)
     return Status(
         time.time_ns() // 1000,
         settings,

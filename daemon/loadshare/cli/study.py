@@ -11,6 +11,8 @@ from typing import Annotated
 
 import typer
 
+from loadshare.cli.arguments import AuditDirectory, Since, Until
+from loadshare.cli.audit import exit_if_damaged
 from loadshare.cli.output import JsonFlag, note, print_json, print_table, say
 from loadshare.errors import InputError
 
@@ -169,30 +171,22 @@ def backtest(
 
 
 def audit_report(
-    directory: Annotated[Path, typer.Argument(metavar="DIR", help="The audit directory.")],
-    since: Annotated[
-        str | None, typer.Option(metavar="TIME", help="From this time: ISO 8601, UTC by default.")
-    ] = None,
-    until: Annotated[
-        str | None, typer.Option(metavar="TIME", help="Up to, but not including, this time.")
-    ] = None,
+    directory: AuditDirectory,
+    since: Since = None,
+    until: Until = None,
     output: Annotated[Path, typer.Option(metavar="FILE", help="The HTML file to write.")] = Path(
         "report.html"
     ),
 ) -> None:
     """Write one self-contained HTML report of energy, savings, NOx, states and unmet demand."""
-    from loadshare.audit import Reader, parse_time
+    from loadshare.audit import Reader, parse_span
     from loadshare.report import words, write_report
     from loadshare.report.record import tally_record
 
-    since_us, until_us = (None if text is None else parse_time(text) for text in (since, until))
-    if since_us is not None and until_us is not None and since_us >= until_us:
-        raise InputError(f"--since {since} is not before --until {until}; swap them")
+    since_us, until_us = parse_span(since, until)
     reader = Reader(directory)
     _check_output(output, *reader.files, *(path.with_name(f"{path.name}-wal") for path in reader.files))
     tally, decisions = tally_record(reader, since_us, until_us)
-    for problem in reader.damage:
-        note(f"error: {problem}")
     if math.isfinite(tally.timeline.start_s):
         facts = [
             f"{words.count(decisions, 'decision')} in the audit record, which this report does not verify"
@@ -201,8 +195,7 @@ def audit_report(
         say(f"wrote {output}")
     elif not reader.damage:
         raise InputError(f"{directory} records no running time in that period; check --since and --until")
-    if reader.damage:
-        raise typer.Exit(1)
+    exit_if_damaged(reader)
 
 
 @contextmanager

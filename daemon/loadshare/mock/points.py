@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 
 from asyncua.ua.status_codes import StatusCodes
 
+from loadshare.control.grid import INTEGER_RANGES
 from loadshare.errors import InputError
 from loadshare.settings import FLAG_ROLES, NodeName, Settings, Tag, TagKey
 
@@ -16,16 +17,6 @@ Raw = bool | int | float | str
 
 GOOD = StatusCodes.Good
 _COUNTERS = {"heartbeat", "dcs_heartbeat", "status"}
-_WHOLE = {
-    "SByte": (-(2**7), 2**7 - 1),
-    "Byte": (0, 2**8 - 1),
-    "Int16": (-(2**15), 2**15 - 1),
-    "UInt16": (0, 2**16 - 1),
-    "Int32": (-(2**31), 2**31 - 1),
-    "UInt32": (0, 2**32 - 1),
-    "Int64": (-(2**63), 2**63 - 1),
-    "UInt64": (0, 2**64 - 1),
-}
 _TYPE_OF = {bool: "Boolean", int: "Int32", str: "String"}
 _PLAIN = Tag(node="s=unmapped")
 
@@ -77,8 +68,8 @@ class Point:
         return matches[key], sum(matches.values())
 
     def _as_type(self, number: float) -> Raw:
-        if self.type_name in _WHOLE:
-            low, high = _WHOLE[self.type_name]
+        if self.type_name in INTEGER_RANGES:
+            low, high = INTEGER_RANGES[self.type_name]
             return round(min(high, max(low, number)))
         if self.type_name == "Boolean":
             return bool(number)

@@ -86,8 +86,9 @@ class Daemon:
             self._reload.clear()
             try:
                 settings = await asyncio.to_thread(self._load_again)
-            except InputError as error:
-                log.error("reload failed; the old settings stay in force", problems=list(error.problems))
+            except Exception as error:  # no file may end a daemon that is in control
+                problems = list(error.problems) if isinstance(error, InputError) else [repr(error)]
+                log.error("reload failed; the old settings stay in force", problems=problems)
                 loop.reload_alarm = _RELOAD_FAILED
             else:
                 await self._apply(loop, settings)
