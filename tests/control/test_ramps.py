@@ -59,7 +59,8 @@ def test_a_derate_overrides_the_ramp_and_lifting_it_does_not():
 def test_without_an_actual_a_ramp_starts_from_the_setpoint_read_back():
     bench = Bench(plant(RAMPS), demand=1440).set("U1", actual=None, setpoint=300)
     assert bench.setpoints()[0] == approx(301)
-    assert "no actual" in Bench(plant(RAMPS)).set("U1", actual=None).cycle().reason
+    for unknown in (None, 0):
+        assert "no actual" in Bench(plant(RAMPS)).set("U1", actual=None, setpoint=unknown).cycle().reason
 
 
 def test_a_zone_is_crossed_at_full_rate_with_the_demand_met():

@@ -47,7 +47,7 @@ async def test_from_no_certificate_to_an_encrypted_login(tmp_path):
 
 
 async def test_check_and_browse_report_each_tag_and_write_nothing(tmp_path):
-    async with served(tmp_path, types={key("heartbeat"): "Byte"}) as site:
+    async with served(tmp_path, types={key("heartbeat"): "Byte", key("imbalance"): "UInt16"}) as site:
         listed = json_lines((await command("browse", site.config, "--json")).stdout)
         assert {row["node"] for row in listed} == set(re.findall(r'"(nsu=.*)"', site.text))
         table = (await command("browse", site.config, "--match", "demand")).stdout
@@ -64,6 +64,7 @@ async def test_check_and_browse_report_each_tag_and_write_nothing(tmp_path):
         assert demand == [True, "Double", "read-write", "Good", 1100]
         assert {tag: row["problem"] for tag, row in rows.items() if row["problem"]} == {
             "heartbeat": "its type Byte cannot hold 32767 at scale 1",
+            "imbalance": "its type UInt16 cannot hold a surplus, which is negative; use a signed type",
             "U1.actual": "the server has no variable nsu=urn:loadshare:mock;s=U1.Typo",
             "U1.setpoint": "this user may not write it",
             "U2.actual": 'the server has no namespace "urn:loadshare:elsewhere"',

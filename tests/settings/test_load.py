@@ -48,6 +48,8 @@ MISTAKES = [
         ({'"Reference plant"': r'"a\u001b[2J"'}, "is not a usable name"),
         ({"opc.tcp://": "http://"}, "is not an endpoint"),
         ({"tick_s = 10": 'tick_cron = "61 * * * *"'}, "is not a schedule"),
+        ({"tick_s = 10": 'tick_cron = "0 0 30 2 *"'}, "never comes"),
+        ({"tick_s = 10": 'tick_cron = "0 0 20 * wed"'}, "not both"),
         ({"tick_s = 10": 'tick_cron = "0 8 * * 1"'}, "write weekdays as names"),
         ({"tick_s = 10": 'tick_s = 10\ntick_cron = "* * * * *"'}, "keep one"),
         ({"[audit]": '[solver]\nmethod = "fast"\n[audit]'}, "[solver]: method"),

@@ -127,6 +127,8 @@ def _type_problem(point: Point, needed: tuple[float, float]) -> str | None:
     if point.node_type not in _NUMBER_TYPES:
         return f"its type is {point.node_type}; map a number"
     grid = point.grid
+    if role == "imbalance" and grid.nearest(-100 * abs(grid.scale)) >= 0:
+        return f"its type {point.node_type} cannot hold a surplus, which is negative; use a signed type"
     for value in needed if role in OUTPUT_ROLES - {"imbalance"} and grid.step_mw else ():
         if abs(grid.nearest(value) - value) > grid.step_mw:
             return f"its type {point.node_type} cannot hold {value:g} at scale {grid.scale:g}"

@@ -4,6 +4,7 @@ The curves and limits of a unit are only typed here: `cdesimplex` judges their v
 """
 
 import os
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal, Self
 from urllib.parse import urlsplit
@@ -118,7 +119,13 @@ def cron_trigger(expression: str) -> "CronTrigger":
         # APScheduler 3 counts weekdays from Monday and cron from Sunday.
         raise ValueError("write weekdays as names, such as mon-fri")
     names = ("second", "minute", "hour", "day", "month", "day_of_week")[-len(fields) :]
-    return CronTrigger(**dict(zip(names, fields, strict=True)))
+    if "*" not in (fields[-1], fields[-3]):
+        # With both, cron runs when either matches and APScheduler only when both do.
+        raise ValueError("give a day of the month or a weekday, not both")
+    trigger = CronTrigger(**dict(zip(names, fields, strict=True)))
+    if trigger.get_next_fire_time(None, datetime.now(UTC)) is None:
+        raise ValueError("that date never comes")
+    return trigger
 
 
 class Control(Table):
