@@ -53,6 +53,12 @@ def test_show_says_when_no_decision_stood(record, at, status, words):
     assert words in done.stdout + done.stderr
 
 
+@pytest.mark.parametrize(("at", "doubted"), [("2026-05-05T00:00:09", False), ("2026-05-05T01:00", True)])
+def test_show_doubts_that_the_daemon_ran_only_after_a_long_silence(tmp_path, at, doubted):
+    Recording(tmp_path, start="2026-05-05").cycle().writer.close()
+    assert ("may not have been running" in loadshare("audit", "show", tmp_path, "--at", at).stdout) is doubted
+
+
 def test_export_takes_a_period_and_names_the_units(record):
     period = ("--since", "2026-03-14T14:05", "--until", "2026-03-14T14:05:10")
     held = json_lines(loadshare("audit", "export", record, "--since", period[3]).stdout)[0]

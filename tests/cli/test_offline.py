@@ -80,6 +80,14 @@ def test_check_warns_of_reversed_coefficients(tmp_path):
     assert (done.returncode, "constant term comes first" in done.stderr) == (0, True)
 
 
+def test_output_to_a_full_disk_is_an_error_with_its_cause():
+    with open("/dev/full", "w") as full:
+        done = subprocess.run(
+            [LOADSHARE, "init"], stdout=full, stderr=subprocess.PIPE, text=True, check=False
+        )
+    assert (done.returncode, done.stderr) == (2, "error: the output is incomplete: No space left on device\n")
+
+
 def test_a_closed_pipe_ends_a_command_quietly():
     command = [LOADSHARE, "solve", CONFIG, "--table", "0.5", "--json"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:

@@ -18,6 +18,13 @@ def from_rows(folder, rows):
     return read(folder / "demand.csv")
 
 
+@pytest.mark.parametrize(("scale", "first_mw"), [(None, 400), (0.0005, 200)])
+def test_a_demand_marked_kw_is_converted_unless_a_scale_is_given(tmp_path, scale, first_mw):
+    path = demand_file(tmp_path, [400_000, 410_000])
+    path.write_text(path.read_text().replace("demand", "Demand (kW)"))
+    assert read(path, scale=scale).demand_mw[0] == first_mw
+
+
 def test_gaps_and_bad_values_are_counted_and_take_no_time(tmp_path):
     history = read(demand_file(tmp_path, [400, "Bad Input", 410, None, None, 420, -5, 9999, 430]))
     assert history.demand_mw.tolist() == [400, 410, 420, 430]

@@ -49,7 +49,15 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a unit's name may not fit the terminal's encoding
     try:
-        app()
+        try:
+            app()
+        finally:
+            sys.stdout.flush()  # so that a full disk is reported here
+    except OSError as error:
+        if not isinstance(error, BrokenPipeError):
+            note(f"error: {error.filename or 'the output is incomplete'}: {error.strerror or error}")
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # or Python would try the write again as it exits
+        sys.exit(2)
     except InputError as error:
         for problem in error.problems:
             note(f"error: {problem}")

@@ -90,7 +90,9 @@ def show(
     time_us, reader = parse_time(at), Reader(directory)
     decision, config, write = reader.decision_at(time_us) or (None, None, None)
     try:
-        lines = list(describe_moment(time_us, reader.event_at(time_us), reader.record_after(time_us)))
+        lines = list(
+            describe_moment(time_us, reader.event_at(time_us), decision, reader.record_after(time_us))
+        )
         if decision is not None and config is not None:
             lines += ["", *describe_decision(settings_of(config), decision, write)]
             if as_json:

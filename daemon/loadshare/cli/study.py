@@ -114,7 +114,9 @@ def backtest(
         typer.Option(metavar="COL", help="The column of times; twice for a date and a clock column."),
     ],
     demand: Annotated[str, typer.Option(metavar="COL", help="The column of the plant's demand.")],
-    scale: Annotated[float, typer.Option(metavar="F", help="Multiply the demand by this to get MW.")] = 1.0,
+    scale: Annotated[
+        float | None, typer.Option(metavar="F", help="Multiply the demand by this to get MW.")
+    ] = None,
     report: Annotated[Path | None, typer.Option(metavar="FILE", help="Also write an HTML report.")] = None,
     date_order: Annotated[
         DateOrder | None,
@@ -130,7 +132,7 @@ def backtest(
     from loadshare.study.backtest import run_backtest
     from loadshare.study.history import read_history
 
-    if not 0 < scale < math.inf:
+    if scale is not None and not 0 < scale < math.inf:
         raise InputError(f"--scale is {scale:g}; give a number above 0, such as 0.001 for a demand in kW")
     if len(time) > 2:
         raise InputError(f"--time is given {len(time)} times; give one column, or the date's and the clock's")
@@ -150,7 +152,7 @@ def backtest(
         result = run_backtest(settings, history, advance)
     left_out = list(summary.left_out(history, result))
     if report:  # first, since a closed pipe ends the printing
-        source = f'column "{demand}" of {file.name}' + (f", times {scale:g}" if scale != 1 else "")
+        source = f'column "{demand}" of {file.name}' + (f", times {scale:g}" if scale else "")
         facts = [f"{result.intervals:,} intervals from {source}, on {config.name}", *left_out, *history.notes]
         write_report(report, result.tally, backtest=True, clock=summary.clock(history), facts=facts)
         note(f"wrote {report}")

@@ -39,13 +39,17 @@ def read_history(
     demand: str,
     capacity_mw: float,
     *,
-    scale: float = 1.0,
+    scale: float | None = None,
     decimal: str | None = None,
     date_order: str | None = None,
 ) -> History:
     """Each row's demand lasts until the next row, or for one usual interval before a gap and at the end."""
     table = read_table(path, [*time, demand])
     column = table.columns[-1]
+    if scale is None:
+        scale = 0.001 if column.unit.lower() == "kw" else 1.0
+        if scale != 1:
+            table.notes.append(f'column "{column.label}" is marked kW, and was converted to MW')
     times = read_times(table, table.columns[:-1], date_order)
     (raw,) = read_numbers(table, [column], decimal, (0.02 * capacity_mw / scale, 2 * capacity_mw / scale))
     with np.errstate(over="ignore"):
@@ -101,7 +105,7 @@ def _check_size(table: Table, raw: Floats, scale: float, capacity_mw: float) -> 
         raise InputError(
             f"{subject} gives a typical demand of {typical_mw:,.6g} MW to a plant of {capacity_mw:,g} MW; "
             f"check --demand, or pass --scale {capacity_mw / np.quantile(positive, 0.999):.3g} "
-            "to bring its peak to about the plant's capacity"
+            "to bring its peak to about the plant's capacity (for this plant's own demand in kW, 0.001)"
         )
 
 
