@@ -172,7 +172,8 @@ async def test_advice_is_not_shown_as_a_saving_made_or_a_setpoint_written(page):
         await expect(page.locator("td.setpoint")).to_have_text(["\N{EN DASH}"] * 4)
 
 
-async def test_forty_units_fit_a_screen_nothing_is_clipped_and_a_reload_removes_rows(page):
+@pytest.mark.parametrize("font", ["", "DejaVu Sans"], ids=["own font", "the wide fallback of a bare Linux"])
+async def test_forty_units_fit_a_screen_nothing_is_clipped_and_a_reload_removes_rows(page, font):
     names = [f"Block {number}" for number in range(1, 41)]
     settings = plant(names, control={"heartbeat_s": 600})
     odd = {"Block 2": TRIPPED, "Block 3": running(nox=1.5), "Block 4": running(high_limit=float("nan"))}
@@ -180,6 +181,7 @@ async def test_forty_units_fit_a_screen_nothing_is_clipped_and_a_reload_removes_
         server.publish(status(settings, 11_000.0, odd))
         await page.set_viewport_size({"width": 1920, "height": 1080})
         await page.goto(server.url)
+        await page.evaluate("(font) => document.body.style.fontFamily = font", font)
         await expect(page.locator("#units tbody th")).to_have_text(names)
         await expect(page.locator("#units tbody tr").last).to_be_in_viewport(ratio=0.99)
         await expect(page.locator("#units .danger")).to_have_text("\N{MINUS SIGN}15.4 %stack")
