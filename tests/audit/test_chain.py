@@ -2,6 +2,7 @@ import contextlib
 import hashlib
 import shutil
 import sqlite3
+import sys
 
 import pytest
 
@@ -151,3 +152,12 @@ def test_a_reader_in_mid_stream_does_not_block_the_writer(tmp_path):
     head = recording.cycle(2).close()
     assert [found.seq for found, _ in stream][-1] == seen_up_to
     assert verify(tmp_path).head == head
+
+
+def test_appending_does_not_churn_the_table_of_interned_strings(tmp_path, monkeypatch):
+    recording, interned = Recording(tmp_path, start="2026-05-05").cycle(1), []
+    with monkeypatch.context() as patch:
+        patch.setattr(sys, "intern", lambda text: interned.append(text) or text)
+        recording.cycle(5)
+    recording.close()
+    assert interned == []

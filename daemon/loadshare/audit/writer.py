@@ -39,7 +39,8 @@ class Writer:
         self.damaged: list[str] = []  # files that we found damaged, and left alone
         self._file: FileName | None = None
         self._connection: sqlite3.Connection | None = None
-        self._inode = 0
+        # Kept, because pathlib interns each name: one made per append grows Python's table of them by 4 MB.
+        self._path, self._inode = directory, 0
         self._in_force: dict[str, Entry] = {}
         try:
             self._lock = _lock(directory)
@@ -77,18 +78,18 @@ class Writer:
         month = format_time(time_us)[:7]
         if self._connection is not None and self._file is not None:
             # If the clock steps back we stay in the newer file, so that the files keep the chain's order.
-            if month <= self._file.month and _inode(self.directory / str(self._file)) == self._inode:
+            if month <= self._file.month and _inode(self._path) == self._inode:
                 return self._connection
             self._finish_file()
         if _inode(self.directory) != os.fstat(self._lock).st_ino:
             previous, self._lock = self._lock, _lock(self.directory)
             os.close(previous)
         self._file = self._resume(month) or self._create(month, time_us)
-        path = self.directory / str(self._file)
-        self._connection = sqlite3.connect(path, timeout=1, check_same_thread=False)
+        self._path = self.directory / str(self._file)
+        self._connection = sqlite3.connect(self._path, timeout=1, check_same_thread=False)
         self._connection.execute("PRAGMA journal_mode = WAL")
         self._connection.execute("PRAGMA synchronous = FULL")
-        self._inode = _inode(path)
+        self._inode = _inode(self._path)
         return self._connection
 
     def _resume(self, month: str) -> FileName | None:
