@@ -2,7 +2,6 @@
 
 import asyncio
 import contextlib
-import gc
 import signal
 from collections.abc import Sequence
 from pathlib import Path
@@ -25,7 +24,6 @@ from loadshare.status import Observer
 
 log = structlog.get_logger()
 
-COLLECT_EVERY_S = 30
 STOP_GRACE_S = 0.5  # for the cycle in hand, and again for the last write of the status
 # Alarms reach the record and the page, where the paths of secrets must not.
 _RELOAD_FAILED = Alarm("reload_failed", "", "the reload failed, so the old settings stay; the log says why")
@@ -60,8 +58,9 @@ class Daemon:
         self._recorder.note(config_entry(self._settings))
         loop = ControlLoop(self._settings, self._recorder, self._systemd, observers)
         self._linking = asyncio.create_task(loop.link.run())
-        jobs = (loop.run(), self._serve_reloads(loop), self._stop.wait(), _collect_garbage())
-        tasks = [asyncio.create_task(job) for job in jobs]
+        tasks = [
+            asyncio.create_task(job) for job in (loop.run(), self._serve_reloads(loop), self._stop.wait())
+        ]
         self._systemd.ready()  # a DCS that is down is a state of ours, not a failure to start
         try:
             done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
@@ -118,18 +117,6 @@ class Daemon:
         log.info("reloaded", mode=new.control.mode, reconnecting=bool(retired))
         _log_doubts(new)
         await _cancel(*retired)
-
-
-async def _collect_garbage() -> None:
-    """Closed sessions and connections are cyclic garbage, which Python would let pile up for hours.
-
-    It waits for a quarter as many new objects as the libraries have; frozen, those also cost no pause.
-    """
-    gc.collect()
-    gc.freeze()
-    while True:
-        await asyncio.sleep(COLLECT_EVERY_S)
-        gc.collect()
 
 
 def _log_doubts(settings: Settings) -> None:
