@@ -4,4 +4,4 @@ The command line, the configuration file, the HTTP routes and the audit format a
 interface. The modules of this package are internal; the library for programs is `cdesimplex`.
 """
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"

@@ -39,6 +39,7 @@ class UnitInputs(NamedTuple):
     fuel: Reading | None = None  # heat per hour; decides nothing, but curves are learnt from it
     bias: Reading | None = None
     pattern: Reading | None = None  # as `settings.pattern_code` gives it
+    pin: Reading | None = None  # the MW at which the operator wants it; 0 for none
 
     @property
     def offline(self) -> bool:
@@ -73,3 +74,4 @@ class Snapshot(NamedTuple):
     health: Health = Health()
     trial_off: bool = False  # this is an off block of the on/off trial
     room_mw: tuple[tuple[float, float], ...] = ()  # that the plan asks each unit to keep below and above it
+    frequency: Reading | None = None  # the grid's, in Hz

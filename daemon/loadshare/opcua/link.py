@@ -59,9 +59,8 @@ class Link:
             UnitInputs(**values[unit.name], grid=connection.grids.get(unit.name, plain), refusing=False)
             for unit in settings.units
         )
-        snapshot = Snapshot(
-            values[""]["demand"], units, values[""].get("enable"), values[""].get("dcs_heartbeat")
-        )
+        of_plant = {role: values[""].get(role) for role in ("enable", "dcs_heartbeat", "frequency")}
+        snapshot = Snapshot(values[""]["demand"], units)._replace(**of_plant)
         if snapshot.dcs_heartbeat is None:
             return snapshot
         # Only a change seen within this session counts: a restart or a fail-over changes the value too.

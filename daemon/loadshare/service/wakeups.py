@@ -11,7 +11,7 @@ from loadshare.control.signals.belief import TOLERANCE
 from loadshare.settings import Settings, TagKey
 
 # These move all the time, so they wait for the heartbeat unless their quality changes.
-_SLOW_ROLES = frozenset({"nox", "fuel", "setpoint", "heartbeat", "dcs_heartbeat", "forecast"})
+_SLOW_ROLES = frozenset({"nox", "fuel", "setpoint", "heartbeat", "dcs_heartbeat", "forecast", "frequency"})
 
 
 class Wakeups:

@@ -13,6 +13,7 @@ from pydantic import (
     BeforeValidator,
     Field,
     PrivateAttr,
+    StrictBool,
     StrictStr,
     ValidationInfo,
     field_validator,
@@ -166,6 +167,8 @@ class Control(Table):
     deadband_mw: Annotated[Finite, Field(ge=0)] = 0
     min_saving_pct: Annotated[Finite, Field(ge=0, le=100)] = 0.02
     follow_s: Positive = 60
+    trim: StrictBool = False
+    frequency_band_hz: Annotated[Finite, Field(gt=0, le=2)] = 0.03
     dcs_timeout_s: Positive = 5
     nox_filter_s: Positive = 30
     nox_offset_max_pct: Annotated[Finite, Field(ge=0, le=100)] = 25

@@ -117,6 +117,7 @@ class PlantTags(Table):
     status: Tag | None = None
     imbalance: Tag | None = None
     forecast: Tag | None = None
+    frequency: Tag | None = None
 
 
 class UnitTags(Table):
@@ -127,6 +128,7 @@ class UnitTags(Table):
     low_limit: Tag | None = None
     nox: Tag | None = None
     bias: Tag | None = None
+    pin: Tag | None = None
     fuel: Tag | None = None
     pattern: Tag | None = None
     setpoint: Tag | None = None
