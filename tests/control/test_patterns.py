@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 from loadshare.audit import bodies
-from loadshare.audit.recheck import recheck
+from loadshare.audit.replay import findings
 from loadshare.audit.shorthand import in_full
 from loadshare.control import Reading, State, check
 from loadshare.control.cycle import observe
@@ -88,7 +88,7 @@ def test_the_check_refuses_limits_of_another_pattern_and_a_later_release_uses_th
     allocation = rig.loop.step("tick").allocation
     assert allocation.setpoints_mw[0] > 360
     body = in_full(bodies.decision_entry(rig.settings, *seen, State.CONTROLLING, allocation).body)
-    assert list(recheck(rig.settings, body)) == []
+    assert findings(rig.settings, body) == []
     settings, _, (first, *rest) = observe(rig.settings, *seen)
     first = first._replace(inputs=first.inputs._replace(pattern=Reading(4.0)))
     assert "not under the pattern" in next(

@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Iterator
-from itertools import starmap
 from typing import Any, NamedTuple
 
 from cdesimplex import Work
 from loadshare import __version__
+from loadshare.audit import old_formats
 from loadshare.audit.bodies import OCCASIONAL, decode_allocation, decode_inputs, encode_allocation
 from loadshare.audit.format import Record
 from loadshare.audit.history import settings_of
@@ -41,14 +41,15 @@ def replay(reader: Reader, since_us: int | None = None, until_us: int | None = N
             parsed, settings = config, settings_of(config)
         release = None if config.body.get("version") == __version__ else str(config.body.get("version"))
         try:
-            found = (
-                [*starmap(Difference, recheck(settings, record.body))]
-                if release
-                else differences(settings, record.body)
-            )
+            found = (findings if release else differences)(settings, record.body)
         except (KeyError, IndexError, TypeError, ValueError, AttributeError) as error:
             found = [Difference("body", None, f"it cannot be read: {error!r}")]
         yield Replayed(record, found, release)
+
+
+def findings(settings: Settings, body: dict[str, Any]) -> list[Difference]:
+    solved = old_formats.decode(settings, body)
+    return [Difference(field, body[field], fault) for field, fault in recheck(settings, solved)]
 
 
 def differences(settings: Settings, body: dict[str, Any]) -> list[Difference]:

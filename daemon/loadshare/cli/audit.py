@@ -116,9 +116,13 @@ def show(
 def replay(
     directory: AuditDirectory, since: Since = None, until: Until = None, as_json: JsonFlag = False
 ) -> None:
-    """Run the recorded inputs through the control function again, and report any difference."""
+    """Run the recorded inputs through the control function again, and report any difference.
+
+    Decisions of another release are re-checked against their limits and the demand instead.
+    """
     from loadshare.audit import Reader, format_time, parse_span
     from loadshare.audit import replay as again
+    from loadshare.audit.recheck import NOT_CHECKED
 
     span, reader = parse_span(since, until), Reader(directory, keep_edited=True)
     decisions = differing = 0
@@ -135,14 +139,20 @@ def replay(
                 verdict = f"but {replayed}" if release else f"and replays as {replayed}"
                 say(f"record {record.seq} at {when}: {field} was {recorded}, {verdict}")
         if decisions % 10_000 == 0:
-            note(f"{decisions:,} decisions replayed")
+            note(f"{decisions:,} decisions {'re-checked' if release else 'replayed'}")
     if as_json:
-        print_json(
-            {"decisions": decisions, "differing": differing} | ({"rechecked": rechecked} if rechecked else {})
-        )
-    else:
+        others = {"rechecked": rechecked, "not_checked": NOT_CHECKED} if rechecked else {}
+        print_json({"decisions": decisions, "differing": differing, **others})
+    elif rechecked:
         for release, count in rechecked.items():
-            say(f"Release {release} made {count:,} decisions: their limits and targets are re-checked.")
+            say(f"Release {release} made {count:,} decisions, which this release cannot replay.")
+        say("They were re-checked against their limits, ramps and demand, and a fresh solve. Not checked:")
+        for what in NOT_CHECKED:
+            say(f"  - {what}")
+        repeated = decisions - rechecked.total()
+        also = f" and {repeated:,} replayed" if repeated else ""
+        say(f"{rechecked.total():,} decisions re-checked{also}; {differing:,} differ.")
+    else:
         say(f"{decisions:,} decisions replayed; {differing:,} differ.")
     exit_if_damaged(reader)
     if differing:
