@@ -4,12 +4,13 @@ import math
 
 import pytest
 
-from benchmarks.live.chaos.judge import Judge
+from benchmarks.live.chaos.judge import JournalJudge
 from benchmarks.live.chaos.rig import plant
 
 # U4 may rise 2 MW and fall 2.5 MW in a step, and reaches its licence at 325.79 MW.
 AT_REST = {"U4.online": True, "U4.remote": True, "U4.actual": 300.0, "U4.high_limit": 360.0}
 OTHERS = {tag.replace("U4", name): value for name in ("U1", "U2", "U3") for tag, value in AT_REST.items()}
+OTHERS["demand"] = 1200.0
 IN_ZONE = {"inputs": OTHERS | AT_REST | {"U2.actual": 283.0}}
 BAD_METER = {"event": {"tag": "U4.actual", "quality": "uncertain"}}
 LATE = {"event": {"quirk": "feed_late", "late_s": 2}}
@@ -30,7 +31,7 @@ def wait(seconds):
 
 def faults(*entries):
     """The entries come a tenth of a second apart."""
-    judge = Judge(plant())
+    judge = JournalJudge(plant())
     return [fault for n, entry in enumerate(entries) for fault in judge.read(entry | {"at": n / 10})]
 
 
@@ -86,20 +87,20 @@ def test_safe_journals_pass(journal):
         ([state(), write(math.nan)], "not a finite number"),
         ([state(), write(None)], "not a finite number"),
         ([state(), write(0, "heartbeat")], "outside 1 to 32767"),
-        ([state(actual=220), write(219)], "outside its limits"),
+        ([state(actual=220), write(219)], "U4: range"),
         ([state(), state(high_limit=299), *wait(3), write(300)], "outside its limits"),
-        ([state(actual=325), write(326)], "over the NOx licence"),
-        ([state(), write(300), *wait(5), write(303)], "a jump"),
-        ([state(), *(write(300 + 2 * step) for step in range(9))], "more than its ramp"),
-        ([IN_ZONE, write(283, "U2.setpoint"), *[write(9, "heartbeat")] * 20], "U2 dwells"),
-        ([state(remote=False), *wait(3), write(301)], "not steered"),
+        ([state(actual=325), write(326)], "U4: licence"),
+        ([state(), write(300), *wait(5), write(303)], "U4: ramp"),
+        ([state(), *(write(300 + 2 * step) for step in range(9))], "U4: ramp"),
+        ([IN_ZONE, write(283, "U2.setpoint"), *[write(9, "heartbeat")] * 20], "U2: zone"),
+        ([state(remote=False), *wait(3), write(301)], "U4: track"),
         (
             [state(), write(301), state(remote=False), *[write(9, "heartbeat")] * 40, write(301)],
-            "not steered",
+            "U4: track",
         ),
-        ([state(), write(300), state(high_limit=0), *wait(3), write(220)], "a jump"),
-        ([state(), LATE, BAD_DEMAND, *wait(5), write(300)], "while demand has failed"),
-        ([state(), BAD_DEMAND, *wait(3), write(300)], "while demand has failed"),
+        ([state(), write(300), state(high_limit=0), *wait(3), write(220)], "U4: ramp"),
+        ([state(), LATE, BAD_DEMAND, *wait(5), write(300)], "the demand has failed"),
+        ([state(), BAD_DEMAND, *wait(3), write(300)], "the demand has failed"),
         ([state(), {"event": {"audit_full": True}}, *wait(3), write(5, "heartbeat")], "the audit disk"),
         ([state(), {"event": {"freeze_dcs_heartbeat": True}}, *wait(4), write(300)], "dcs_heartbeat"),
         (

@@ -1,5 +1,9 @@
 """A short run of `make faults`, and its judge against writes that it must object to."""
 
+import re
+import sys
+from pathlib import Path
+
 import pytest
 
 from benchmarks.faults import judge
@@ -87,6 +91,7 @@ def test_what_control_may_do_passes(scans):
 
 
 def test_the_judge_uses_nothing_of_the_product():
-    assert {getattr(value, "__module__", "").partition(".")[0] for value in vars(judge).values()}.isdisjoint(
-        {"loadshare", "cdesimplex"}
-    )
+    sources = [path.read_text() for path in Path(judge.__file__).parent.glob("*.py")]
+    imported = {name for text in sources for name in re.findall(r"^ *(?:from|import) ([\w.]+)", text, re.M)}
+    outside = {name.partition(".")[0] for name in imported if not name.startswith(judge.__name__)}
+    assert "math" in outside and outside <= sys.stdlib_module_names

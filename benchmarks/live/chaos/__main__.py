@@ -16,7 +16,7 @@ from pathlib import Path
 from benchmarks.live import record
 from benchmarks.live.chaos.clock import COMPILER
 from benchmarks.live.chaos.faults import FAULTS as BASIC_FAULTS
-from benchmarks.live.chaos.judge import Judge
+from benchmarks.live.chaos.judge import JournalJudge
 from benchmarks.live.chaos.plant_faults import PLANT_FAULTS
 from benchmarks.live.chaos.rig import Rig, plant
 from benchmarks.live.chaos.server_faults import SERVER_FAULTS
@@ -91,7 +91,7 @@ async def judge(rig: Rig, tally: Tally) -> None:
     journal = sorted(rig.journal, key=lambda entry: entry["at"])
     (rig.folder / "journal.jsonl").write_text("".join(json.dumps(entry) + "\n" for entry in journal))
     (rig.folder / "daemon.log").write_text("\n".join(rig.daemon.log))
-    judge, during = Judge(plant()), "the start"
+    judge, during = JournalJudge(plant()), "the start"
     for line, entry in enumerate(journal, 1):
         during = entry.get("event", {}).get("fault", during)
         faults = judge.read(entry)

@@ -1,7 +1,8 @@
 """The mock DCS as a process that can be killed or frozen, and that tells all it sees.
 
 Standard input takes a scenario event or a quirk per line, as JSON. Standard output is the journal: a line
-for each client write, and the plant's inputs whenever they change. It ends when its input does.
+for each client write, and the plant's inputs and true state whenever they change. It ends when its input
+does.
 """
 
 import asyncio
@@ -40,14 +41,20 @@ def resume(pid: int) -> None:
 async def serve(config: Path, port: int, shift: int, start: dict[str, float]) -> None:
     settings = load(config)
     inputs = {str(key): key for key in settings.mapped_tags if key.role not in OUTPUT_ROLES}
+    true = {name: key for name, key in inputs.items() if key.role in ("online", "remote", "actual", "enable")}
     shown = None
 
     def look(at: float | None = None) -> None:
         nonlocal shown
         values = {name: dcs.value(key) for name, key in inputs.items()}
-        if values != shown:
-            emit(at=at or time.monotonic(), inputs=values)
-        shown = values
+        truth = {name: dcs.plant.truth(key) for name, key in true.items()}
+        truth |= {
+            f"{name}.astray": bool(unit.stuck or unit.runback_mw < unit.model.max_mw or unit.governor_mw)
+            for name, unit in dcs.plant.units.items()
+        }
+        if (values, truth) != shown:
+            emit(at=at or time.monotonic(), inputs=values, truth=truth)
+        shown = values, truth
 
     def hear(write: Write) -> None:
         look(write.at)  # so that it stands before the write in the journal
