@@ -1,29 +1,16 @@
 """Real processes and real servers on loopback, for tests."""
 
-import asyncio
-import contextlib
-import inspect
 import json
-import os
-import signal
-import socket
 import subprocess
-import sys
-import time
-from pathlib import Path
 
+from benchmarks.live import daemon
+from benchmarks.live.daemon import LOADSHARE, PATIENCE_S, free_port, until
 from tests.data import ROOT
 
-LOADSHARE = str(Path(sys.executable).with_name("loadshare"))
+__all__ = ["LOADSHARE", "PATIENCE_S", "free_port", "until"]
+
 REFERENCE = (ROOT / "config" / "reference-plant.toml").read_text()
 REFERENCE_URL = "opc.tcp://127.0.0.1:4840"
-PATIENCE_S = 40
-
-
-def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
 
 
 def edited(text, changes):
@@ -46,55 +33,14 @@ def json_lines(text):
     return [json.loads(line) for line in text.splitlines()]
 
 
-async def until(condition, explain=lambda: ""):
-    """Wait for a condition, plain or async, and return its value."""
-    deadline = time.monotonic() + PATIENCE_S
-    while True:
-        value = condition()
-        if value := await value if inspect.isawaitable(value) else value:
-            return value
-        assert time.monotonic() < deadline, f"never came true: {inspect.getsource(condition)}{explain()}"
-        await asyncio.sleep(0.02)
-
-
-class Process:
-    """A `loadshare` command in the background, with its output in a file."""
+class Process(daemon.Process):
+    """A `loadshare` command that starts at once, and leaves its output in a file."""
 
     def __init__(self, log_path, *arguments, env=None):
-        self.log_path = log_path
-        with log_path.open("wb") as log:
-            command = [LOADSHARE, *map(str, arguments)]
-            self.popen = subprocess.Popen(command, stdout=log, stderr=log, env=os.environ | (env or {}))
+        super().__init__([LOADSHARE, *arguments], env)
+        self._log_path = log_path
+        self.start()
 
-    def __enter__(self):
-        return self
-
-    def __exit__(self, *_):
-        self.popen.kill()
-        self.popen.wait()
-
-    @property
-    def output(self):
-        return self.log_path.read_text()
-
-    def events(self, name=None):
-        """The JSON log so far."""
-        found = []
-        for line in self.output.splitlines():
-            with contextlib.suppress(ValueError):
-                found.append(json.loads(line))
-        return [event for event in found if name in (None, event["event"])]
-
-    async def logs(self, name, containing=""):
-        return await until(
-            lambda: [event for event in self.events(name) if containing in json.dumps(event)],
-            lambda: self.output,
-        )
-
-    def signal(self, number):
-        self.popen.send_signal(number)
-
-    async def stop(self):
-        self.signal(signal.SIGTERM)
-        await until(lambda: self.popen.poll() is not None, lambda: self.output)
-        return self.popen.returncode
+    def __exit__(self, *error):
+        super().__exit__(*error)
+        self._log_path.write_text(self.output)

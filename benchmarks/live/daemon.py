@@ -1,68 +1,116 @@
-"""The daemon as a child process, and the waiting that every rig needs."""
+"""`loadshare` as a child process, and the waiting that every rig and test needs."""
 
 import asyncio
+import contextlib
+import inspect
+import json
 import logging
 import os
 import signal
+import socket
+import subprocess
 import sys
-from collections import deque
 from collections.abc import Callable, Coroutine, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NoReturn, Self
 
+from benchmarks.live.output import Output
+
 LOADSHARE = str(Path(sys.executable).with_name("loadshare"))
+PATIENCE_S = 60
 
 
-class Daemon:
-    """`loadshare run`, killed on leaving `async with` if it still runs. It can be started again."""
+class Process:
+    """A command in the background from entering `with`, and killed on leaving. It can be started again."""
 
-    process: asyncio.subprocess.Process
+    popen: subprocess.Popen[bytes]
 
-    def __init__(
-        self, config: Path, env: Mapping[str, str] | None = None, command: Sequence[str] = (LOADSHARE,)
-    ) -> None:
-        self.command = [*command, "run", str(config)]
+    def __init__(self, command: Sequence[object], env: Mapping[str, str] | None = None) -> None:
+        self.command = [str(word) for word in command]
         self._env = {**os.environ, **(env or {})}
-        self.log: deque[str] = deque(maxlen=20_000)
+        self._output = Output()
 
-    async def __aenter__(self) -> Self:
-        await self.start()
+    def __enter__(self) -> Self:
+        if not hasattr(self, "popen"):
+            self.start()
         return self
 
-    async def __aexit__(self, error_type: object, *_: object) -> None:
-        await self.kill()
+    def __exit__(self, error_type: object, *_: object) -> None:
+        self.popen.kill()
+        self.popen.wait()
         if error_type not in (None, asyncio.CancelledError):
-            print("The daemon's last words:", *list(self.log)[-20:], sep="\n", file=sys.stderr)
+            print(
+                f"The last words of {self.command[-2:]}:",
+                *self.log[-20:],
+                sep="\n",
+                file=sys.stderr,
+            )
 
-    async def start(self) -> None:
-        # A pipe, not a file: a limit on file size must reach the audit record alone.
-        self.process = await asyncio.create_subprocess_exec(
-            *self.command, env=self._env, stderr=asyncio.subprocess.PIPE, limit=2**24
-        )
-        self._reader = asyncio.create_task(self._read(self.process))
-
-    async def _read(self, process: asyncio.subprocess.Process) -> None:
-        async for line in process.stderr:
-            self.log.append(line.decode(errors="replace").rstrip())
+    def start(self) -> None:
+        with self._output.pipe() as pipe:
+            self.popen = subprocess.Popen(self.command, stdout=pipe, stderr=pipe, env=self._env)
 
     @property
     def running(self) -> bool:
-        return self.process.returncode is None
+        return self.popen.poll() is None
+
+    def signal(self, number: int) -> None:
+        self.popen.send_signal(number)
+
+    async def ended(self) -> int:
+        await until(lambda: not self.running, lambda: self.output)
+        return self.popen.returncode
+
+    async def kill(self) -> int:
+        self.signal(signal.SIGKILL)
+        return await self.ended()
+
+    async def stop(self) -> int:
+        self.signal(signal.SIGTERM)
+        return await self.ended()
+
+    @property
+    def log(self) -> list[str]:
+        return self._output.lines()
+
+    @property
+    def output(self) -> str:
+        return "".join(f"{line}\n" for line in self.log)
+
+    def clear_log(self) -> None:
+        self._output.clear()
 
     def said(self, words: str) -> bool:
         return any(words in line for line in self.log)
 
-    async def kill(self) -> int:
-        return await self._end(signal.SIGKILL)
+    def events(self, name: str | None = None) -> list[dict[str, Any]]:
+        """The JSON log so far."""
+        found = []
+        for line in self.log:
+            with contextlib.suppress(ValueError):
+                found.append(json.loads(line))
+        return [event for event in found if name in (None, event["event"])]
 
-    async def stop(self) -> int:
-        return await asyncio.wait_for(self._end(signal.SIGTERM), 30)
+    async def logs(self, name: str, containing: str = "") -> list[dict[str, Any]]:
+        return await until(
+            lambda: [event for event in self.events(name) if containing in json.dumps(event)],
+            lambda: self.output,
+        )
 
-    async def _end(self, number: int) -> int:
-        if self.running:
-            self.process.send_signal(number)
-        await self._reader
-        return await self.process.wait()
+
+class Daemon(Process):
+    """`loadshare run`, for an `async with` beside its server."""
+
+    def __init__(
+        self, config: Path, env: Mapping[str, str] | None = None, command: Sequence[str] = (LOADSHARE,)
+    ) -> None:
+        super().__init__([*command, "run", config], env)
+
+    async def __aenter__(self) -> Self:
+        return self.__enter__()
+
+    async def __aexit__(self, *error: object) -> None:
+        self.__exit__(*error)
 
 
 async def command(*arguments: object) -> tuple[int, str]:
@@ -77,12 +125,25 @@ async def command(*arguments: object) -> tuple[int, str]:
     return process.returncode, (out + err if process.returncode else out).decode()
 
 
-async def until(condition: Callable[[], object], what: str, within_s: float = 60) -> None:
+async def until(
+    condition: Callable[[], Any], what: str | Callable[[], str] = "", within_s: float = PATIENCE_S
+) -> Any:
+    """Wait for a condition, plain or async, and return its value. `what` names it, or explains a failure."""
     deadline = asyncio.get_running_loop().time() + within_s
-    while not condition():
+    while True:
+        value = condition()
+        if value := await value if inspect.isawaitable(value) else value:
+            return value
         if asyncio.get_running_loop().time() > deadline:
+            if callable(what) or not what:
+                what = inspect.getsource(condition) + (what() if what else "")
             raise TimeoutError(f"waited {within_s:g} s for {what}")
         await asyncio.sleep(0.02)
+
+
+def free_port() -> int:
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
 
 
 def run_rig(rig: Coroutine[Any, Any, list[str]]) -> NoReturn:

@@ -51,7 +51,7 @@ async def kill_repeatedly(folder: Path, kills: int, seed: int) -> Outcome:
                 else:
                     await asyncio.sleep(start_s * random_.uniform(0.6, 1))  # the rest is imports
                 if (status := await daemon.kill()) != -signal.SIGKILL:
-                    misses.append(f"run {number} exited by itself with {status}: {list(daemon.log)[-1:]}")
+                    misses.append(f"run {number} exited by itself with {status}: {daemon.log[-1:]}")
         load.cancel()
         # The server stays up meanwhile, so that a write still in its socket is counted.
         records = await record.export(folder / "audit")

@@ -140,7 +140,7 @@ class Rig:
     async def take_out(self, kind: str, active: Side, other: Side) -> None:
         began, other.steered_at = time.monotonic(), 0.0
         if kind == "frozen":
-            active.daemon.process.send_signal(signal.SIGSTOP)
+            active.daemon.signal(signal.SIGSTOP)
         elif kind == "cut off":
             active.cable.silence()
         else:
@@ -149,12 +149,12 @@ class Rig:
         self.took_beats[kind].append((other.steered_at - began) / self.heartbeat_s)
         await asyncio.sleep(self.random.uniform(0, 2 * self.heartbeat_s))
         if kind == "frozen":
-            active.daemon.process.send_signal(signal.SIGCONT)
+            active.daemon.signal(signal.SIGCONT)
         elif kind == "cut off":
             active.cable.mend()
         else:
             active.daemon.command[0] = LOADSHARE
-            await active.daemon.start()
+            active.daemon.start()
 
 
 async def exercise(

@@ -1,7 +1,6 @@
 """The configurations that the rigs run."""
 
 import json
-import socket
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -59,8 +58,3 @@ def _toml(value: object) -> str:
     if isinstance(value, list):
         return "[" + ", ".join(map(_toml, value)) + "]"
     return json.dumps(value)
-
-
-def free_port() -> int:
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return probe.getsockname()[1]

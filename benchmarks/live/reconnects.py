@@ -13,7 +13,7 @@ import psutil
 
 from benchmarks.live import plants
 from benchmarks.live.cable import Cable
-from benchmarks.live.daemon import Daemon, run_rig, until
+from benchmarks.live.daemon import Daemon, free_port, run_rig, until
 from benchmarks.live.quirks import Quirks
 from benchmarks.live.soak import memory_misses
 from loadshare.mock import MockDcs
@@ -33,7 +33,7 @@ CUTS = ["reset"] * 12 + ["hang-up"] * 12 + ["silence"]
 
 
 async def _count(daemon: Daemon, process: psutil.Process) -> dict[str, float]:
-    daemon.log.clear()
+    daemon.clear_log()
     process.send_signal(signal.SIGUSR1)
     await until(lambda: daemon.said("tasks "), "the count of tasks")
     tasks = next(int(line.split()[1]) for line in daemon.log if line.startswith("tasks "))
@@ -48,7 +48,7 @@ async def _count(daemon: Daemon, process: psutil.Process) -> dict[str, float]:
 
 async def _cut(how: str, cable: Cable, quirks: Quirks, daemon: Daemon) -> None:
     """Until the next session is in control."""
-    daemon.log.clear()
+    daemon.clear_log()
     if how == "reset":
         cable.reset()
     elif how == "hang-up":
@@ -60,7 +60,7 @@ async def _cut(how: str, cable: Cable, quirks: Quirks, daemon: Daemon) -> None:
 
 
 async def main(options: argparse.Namespace) -> list[str]:
-    document = plants.reference() | {"http": {"listen": f"127.0.0.1:{plants.free_port()}"}}
+    document = plants.reference() | {"http": {"listen": f"127.0.0.1:{free_port()}"}}
     document["opcua"] |= {"security": "sign-encrypt", "server_certificate": "pki/mock/server.der"}
     document["opcua"]["timeout_s"] = 1
     document["control"]["heartbeat_s"] = 0.25
@@ -75,7 +75,7 @@ async def main(options: argparse.Namespace) -> list[str]:
             config = plants.save(document, folder, cable.url)
             async with Daemon(config, command=(sys.executable, "-c", _DAEMON)) as daemon:
                 await until(lambda: daemon.said('"controlling"'), "control")
-                process = psutil.Process(daemon.process.pid)
+                process = psutil.Process(daemon.popen.pid)
                 for how in itertools.islice(itertools.cycle(CUTS), options.count):
                     await _cut(how, cable, quirks, daemon)
                     counts.append(await _count(daemon, process))

@@ -13,7 +13,7 @@ import psutil
 
 from benchmarks.live import plants
 from benchmarks.live.cable import Cable
-from benchmarks.live.daemon import Daemon, run_rig, until
+from benchmarks.live.daemon import Daemon, free_port, run_rig, until
 from loadshare.mock import MockDcs, Write
 from loadshare.settings import TagKey, from_document
 
@@ -138,7 +138,7 @@ async def _idle(watch: Watch, process: psutil.Process, seconds: float) -> list[s
 
 
 async def main(options: argparse.Namespace) -> list[str]:
-    address = f"127.0.0.1:{plants.free_port()}"
+    address = f"127.0.0.1:{free_port()}"
     document = plants.reference() | {"http": {"listen": address}}
     document["control"]["heartbeat_s"] = HEARTBEAT_S
     with tempfile.TemporaryDirectory(prefix="loadshare-soak-") as folder:
@@ -147,7 +147,7 @@ async def main(options: argparse.Namespace) -> list[str]:
             Cable(int(dcs.url.rpartition(":")[2])) as cable,
             Daemon(plants.save(document, Path(folder), cable.url)) as daemon,
         ):
-            watch, process = Watch(dcs), psutil.Process(daemon.process.pid)
+            watch, process = Watch(dcs), psutil.Process(daemon.popen.pid)
             await until(lambda: watch.beats, "the first heartbeat")
             began = time.monotonic()
             cuts, memory_mb = await _load(watch, cable, process, f"http://{address}", options)

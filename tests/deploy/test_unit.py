@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 from benchmarks.live import plants, record
-from benchmarks.live.daemon import Daemon, command, until
+from benchmarks.live.daemon import Daemon, command, free_port, until
 from loadshare.mock import MockDcs
 from loadshare.settings import TagKey, load
 from tests.data import ROOT
@@ -61,13 +61,13 @@ async def test_the_installed_daemon_runs_as_the_unit_would_run_it(root, tmp_path
     for each in (folder, state, credentials):
         each.mkdir()
     (credentials / "password").write_text("s3cret\n")
-    document = plants.reference() | {"audit": {}, "http": {"listen": f"127.0.0.1:{plants.free_port()}"}}
+    document = plants.reference() | {"audit": {}, "http": {"listen": f"127.0.0.1:{free_port()}"}}
     document["opcua"] |= {
         "security": "sign-encrypt",
         "username": "ls",
         "server_certificate": "pki/mock/server.der",
     }
-    port = plants.free_port()
+    port = free_port()
     config = plants.save(document, folder, f"opc.tcp://127.0.0.1:{port}")
     document["opcua"]["password_file"] = str(credentials / "password")
     served = load(plants.save(document, folder, f"opc.tcp://127.0.0.1:{port}", "mock.toml"))
@@ -94,7 +94,7 @@ async def test_the_installed_daemon_runs_as_the_unit_would_run_it(root, tmp_path
                 await until(lambda: told("WATCHDOG=1"), "the watchdog")
                 # The first unit is the cheapest, so it runs at its limit.
                 config.write_text(config.read_text().replace("max_mw = 360", "max_mw = 333", 1))
-                daemon.process.send_signal(signal.SIGHUP)
+                daemon.signal(signal.SIGHUP)
                 await until(lambda: dcs.value(TagKey("U1", "setpoint")) == 333, "the new limit")
                 assert await daemon.stop() == 0
     assert "decision" in {each["kind"] for each in await record.export(state / "audit")}

@@ -5,8 +5,7 @@ import json
 from pathlib import Path
 from typing import Any, Self
 
-from benchmarks.live.daemon import until
-from benchmarks.live.plants import free_port
+from benchmarks.live.daemon import free_port, until
 
 HERE = Path(__file__).parent
 UNITS = ("U1", "U2", "U3", "U4")

@@ -175,7 +175,7 @@ async def test_after_a_restart_that_moves_the_namespace_no_write_goes_to_the_old
 async def test_a_frozen_server_is_noticed_and_control_resumes_when_it_thaws(tmp_path):
     async with Peer(tmp_path) as peer, Daemon(configure(tmp_path, peer)) as daemon:
         await peer.meets(1100)
-        daemon.log.clear()
+        daemon.clear_log()
         peer.process.send_signal(signal.SIGSTOP)
         await until(lambda: daemon.said("connecting"), "the daemon to give the session up")
         peer.process.send_signal(signal.SIGCONT)

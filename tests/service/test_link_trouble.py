@@ -1,6 +1,5 @@
 """What the daemon as a whole makes of trouble on its link, and of its own tasks' ending."""
 
-import asyncio
 import signal
 import sys
 
@@ -47,7 +46,7 @@ async def test_a_dead_link_restarts_trouble_raises_alarms_and_a_dead_loop_ends_t
         for words in ("setpoint is clamped by the server", "slow_writes", "service_level"):
             await says(words)
         assert sum('"connected"' in line for line in daemon.log) == 1
-        daemon.process.send_signal(signal.SIGUSR1)
-        assert await asyncio.wait_for(daemon.process.wait(), 40) == 1
+        daemon.signal(signal.SIGUSR1)
+        assert await daemon.ended() == 1
         await says("the task control was cancelled")
     assert len(site.records("stop")) == 1

@@ -46,7 +46,7 @@ async def resume_s(rig: Rig, step_mw: float, ended: float) -> float:
     demand_mw = rig.move_demand(step_mw)
     await until(lambda: rig.in_control(demand_mw, ended) or not rig.daemon.running, "control", GIVE_UP_S)
     if not rig.daemon.running:
-        raise RuntimeError(f"the daemon exited with {rig.daemon.process.returncode}")
+        raise RuntimeError(f"the daemon exited with {rig.daemon.popen.returncode}")
     return time.monotonic() - ended
 
 

@@ -79,13 +79,13 @@ async def clock_stepped(rig: Rig) -> AsyncIterator[None]:
 
 async def audit_disk_full(rig: Rig) -> AsyncIterator[None]:
     """A file-size limit of nothing fails each write to a file, needs no root, and fills no real disk."""
-    soft, hard = resource.prlimit(rig.daemon.process.pid, resource.RLIMIT_FSIZE)
-    resource.prlimit(rig.daemon.process.pid, resource.RLIMIT_FSIZE, (0, hard))
+    soft, hard = resource.prlimit(rig.daemon.popen.pid, resource.RLIMIT_FSIZE)
+    resource.prlimit(rig.daemon.popen.pid, resource.RLIMIT_FSIZE, (0, hard))
     rig.note(audit_full=True)
     yield
     rig.note(audit_full=False)
     if rig.daemon.running:
-        resource.prlimit(rig.daemon.process.pid, resource.RLIMIT_FSIZE, (soft, hard))
+        resource.prlimit(rig.daemon.popen.pid, resource.RLIMIT_FSIZE, (soft, hard))
 
 
 async def daemon_killed(rig: Rig) -> AsyncIterator[None]:

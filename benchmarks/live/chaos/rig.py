@@ -79,7 +79,7 @@ class Rig:
     async def restart_daemon(self) -> None:
         async with self._starting:
             self.daemon_started_at, last_line = time.monotonic(), self.daemon.log[-1]
-            await self.daemon.start()
+            self.daemon.start()
             await until(lambda: self.daemon.log[-1] is not last_line, "the daemon to start")
 
     async def start_server(self, namespace_shift: int = 0) -> None:

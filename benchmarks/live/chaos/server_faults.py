@@ -30,7 +30,7 @@ def _session_kept(rig: Rig, through: str):
 
 async def subscription_stalled(rig: Rig) -> AsyncIterator[None]:
     """The server then hangs up on CloseSession, and pauses the daemon for a second just as it does."""
-    with _quirk(rig, "stall_subscriptions", rig.daemon.process.pid):
+    with _quirk(rig, "stall_subscriptions", rig.daemon.popen.pid):
         since = len(rig.journal)
         rig.cable.reset()
         yield
