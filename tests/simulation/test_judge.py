@@ -116,6 +116,12 @@ CASES = [
         None,
         stay(220, 1, high_limit=220) + stay(220, true_mw=298, actual=None),
     ),
+    case(
+        "with no ramp, a fall from its limit is no dip",
+        None,
+        stay(250, 1, high_limit=300) + stay(250, true_mw=300),
+        unit={"ramp_down_mw_per_min": math.inf},
+    ),
     case("back beyond the unit", "ramp", [{"high_limit": 220, "write": 220}, {"true_mw": 260, "write": 298}]),
     case("back too late", "ramp", stay(220, 70, high_limit=220, true_mw=298) + stay(298, 1, true_mw=298)),
     case("a pattern cuts", None, MILL_LOST),

@@ -38,7 +38,7 @@ class Stranding:
         far_mw, patience = FAR * self._configured.size_mw, self._clock.patience
         sound = view.calm and view.sound and abs(view.meter_mw - view.true_mw) <= noise_mw
         self._sound.outlasts(sound, 0)
-        dipped, self._capped = capped and not self._capped and last - now > far_mw, capped
+        dipped, self._capped = not self._capped and last - max(now, view.high) > far_mw, capped
         if dipped and self._sound.beats > patience:
             self._from_mw = last
         elif not self._from_mw:
