@@ -131,7 +131,11 @@ def test_a_lost_heartbeat_sheds_and_its_return_restores_only_the_units_it_droppe
     bench["C.remote"], bench["D.remote"] = False, True  # the operator's word stands
     bench.run(10)
     assert bench["D.remote"]
-    bench["heartbeat"] = 2
+    bench["heartbeat"] = 2  # one change may be a write that arrived late
+    bench.run(4)
+    bench["heartbeat"] = 3
+    assert not bench["A.remote"]
+    bench["heartbeat"] = 4
     assert [bench[f"{name}.remote"] for name in "ABCD"] == [True, False, False, True]
     bench.run(4)
     assert not bench["A.remote"]

@@ -39,6 +39,11 @@ def test_every_problem_is_reported_at_once_and_once_only(tmp_path):
         'at_s = 1\nunit = "U1"\ncalibrate_s = 60': "calibrate_s would not show",
         'at_s = 1\ntag = "U1.setpoint"\nglitch = 0': "glitch is a fault of a reading",
         'at_s = 1\ntag = "U1.online"\nnoise = 1': "U1.online is a flag and takes no noise",
+        'at_s = 1\ntag = "U1.online"\ngain = 2': "U1.online is a flag and takes no gain",
+        'at_s = 1\nunit = "U1"\npin_mw = 300': "pin_mw would not show",
+        'at_s = 1\nunit = "U1"\nscr_min_mw = 250': "scr_min_mw would not show",
+        "at_s = 1\nhunt_mw = 5": "hunt_mw needs a unit",
+        "at_s = 1\nfrequency_hz = 0.2": "frequency_hz is 0.2; it must be at least 45",
         "at_s = 1\ndemand_mw = 900\nfor_s = 5": "for_s has nothing to end",
         "at_s = 1": "nothing happens",
     }

@@ -8,8 +8,8 @@ import pytest
 
 from loadshare.control import Grid, State
 from loadshare.settings import TagKey
-from loadshare.simulation import DEMAND, ClosedLoop, Event, Plant
-from tests.mock.plants import settings, unit
+from loadshare.simulation import DEMAND, FREQUENCY, ClosedLoop, Event, Plant
+from tests.mock.plants import node, settings, unit
 
 SLOW = {"response": {"delay_s": 30, "lag_s": 60}}
 ACTUAL, SETPOINT, NOX = (TagKey("A", role) for role in ("actual", "setpoint", "nox"))
@@ -62,10 +62,55 @@ def test_a_stuck_unit_stays_in_remote_and_follows_again_afterwards():
     assert made.read(TagKey("A", "remote"))
 
 
-def test_a_runback_is_quick_and_the_high_limit_does_not_tell():
+def test_a_runback_takes_a_minute_for_the_nameplate_and_the_high_limit_does_not_tell():
     made = plant({"unit": "A", "runback_mw": 140, "for_s": 100}, **SLOW)
-    assert readings(made, ACTUAL, [1, 2, 100, 160]) == pytest.approx([170, 140, 140, 200 - 60 / math.e])
+    assert readings(made, ACTUAL, [1, 12, 100, 160]) == pytest.approx([195, 140, 140, 200 - 60 / math.e])
     assert made.read(TagKey("A", "high_limit")) == 300
+
+
+def test_a_runback_is_no_slower_than_the_ramp():
+    made = plant({"unit": "A", "runback_mw": 140}, ramp_down_mw_per_min=600)
+    assert readings(made, ACTUAL, [1]) == [190]
+
+
+@pytest.mark.parametrize(
+    ("fault", "setpoint_mw", "settled_mw"),
+    [
+        ({"runback_mw": 250}, 280, 250),
+        ({"runback_mw": 250}, 150, 150),
+        ({"floor_mw": 170}, 120, 170),
+        ({"floor_mw": 170}, 280, 280),
+        ({"offset_mw": -6}, 300, 294),
+        ({"offset_mw": 6}, 300, 300),
+    ],
+)
+def test_a_boiler_settles_away_from_its_setpoint_until_the_fault_ends(fault, setpoint_mw, settled_mw):
+    made = plant({"unit": "A", "for_s": 50} | fault)
+    made.write(SETPOINT, setpoint_mw)
+    assert readings(made, ACTUAL, [50, 100]) == [settled_mw, setpoint_mw]
+
+
+def test_a_hunting_unit_swings_about_its_setpoint_and_its_energy_counts():
+    made = plant({"unit": "A", "hunt_mw": 4, "for_s": 225})
+    assert readings(made, ACTUAL, [75, 150]) == pytest.approx([204, 200])
+    assert made.units["A"].mw_s == pytest.approx(200 * 150 + 4 * 300 / math.pi)
+    assert readings(made, ACTUAL, [225, 226]) == pytest.approx([196, 200])
+
+
+@pytest.mark.parametrize(
+    ("hz", "nominal_hz", "added_mw"), [(49.99, 50, 0), (49.935, 50, 6), (49, 50, 15), (60.045, 60, -3)]
+)
+def test_a_governor_answers_the_frequency_by_its_droop_up_to_a_cap(hz, nominal_hz, added_mw):
+    made = plant({"frequency_hz": hz, "for_s": 200}, **SLOW)
+    assert made.read(FREQUENCY) == hz
+    assert readings(made, ACTUAL, [200, 400]) == pytest.approx([200 + added_mw, 200])
+    assert made.read(FREQUENCY) == nominal_hz
+
+
+def test_below_its_least_load_the_scr_drops_out():
+    made = plant({"unit": "A", "scr_min_mw": 180}, nox_limit=0.4)
+    made.write(SETPOINT, 150)
+    assert readings(made, NOX, [0, 10]) == pytest.approx([0.2, 0.5])
 
 
 def test_a_unit_in_local_leans_on_frequency_and_comes_back():
@@ -79,6 +124,8 @@ def test_a_unit_in_local_leans_on_frequency_and_comes_back():
         ({"frozen": True, "for_s": 2}, [200, 200, 260]),
         ({"reads": 0, "for_s": 2}, [0, 0, 260]),
         ({"error": 5, "for_s": 2}, [205, 235, 260]),
+        ({"gain": 0.5, "for_s": 2}, [100, 115, 260]),
+        ({"drift_per_h": 3600, "for_s": 2}, [200, 231, 260]),
         ({"glitch": 0}, [0, 230, 260]),
     ],
 )
@@ -122,3 +169,22 @@ def test_the_loop_meets_the_demand_on_the_grid_and_a_hold_sheds_the_plant():
     made.apply(Event(at_s=0, tag="demand", quality="bad"))
     assert [loop.step().state for _ in range(5)] == [State.HOLDING] * 5
     assert made.shed
+
+
+def test_the_loop_shows_the_frequency_and_the_pin():
+    wired = settings(unit("A", {"pin": node("A.pin")}), tags={"frequency": node("frequency")})
+    loop = ClosedLoop(made := Plant(wired))
+    assert (loop.snapshot().frequency.value, loop.snapshot().units[0].pin.value) == (50, 0)
+    made.apply(Event(at_s=0, frequency_hz=49.9, unit="A", pin_mw=250))
+    assert (loop.snapshot().frequency.value, loop.snapshot().units[0].pin.value) == (49.9, 250)
+
+
+def test_a_reload_changes_the_controller_and_not_the_plant():
+    loop = ClosedLoop(made := Plant(settings(unit("A"), unit("B"))))
+    loop.step()
+    loop.reload(settings(unit("A", max_mw=150), unit("B")))
+    for _ in range(20):
+        loop.step()
+    assert made.loads_mw[0] <= 150
+    assert sum(made.loads_mw) == pytest.approx(400)
+    assert made.units["A"].limits() == (100, 300)

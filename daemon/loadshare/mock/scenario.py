@@ -10,16 +10,19 @@ from loadshare.settings.load import read_toml
 from loadshare.settings.problems import Problems, unknown_key
 from loadshare.simulation.events import NORMAL, Event
 
-_READING_FAULTS = ("noise", "error", "frozen", "reads", "glitch")
+_NUMBER_FAULTS = ("noise", "error", "gain", "drift_per_h")
+_READING_FAULTS = (*_NUMBER_FAULTS, "frozen", "reads", "glitch")
 # The keys that say what an event is about, each with the actions that need it.
 _SUBJECTS = {
     "unit": (
-        *("online", "remote", "high_limit_mw", "low_limit_mw", "bias_mw", "pattern"),
-        *("stuck", "runback_mw", "governor_mw", "nox_bias", "calibrate_s"),
+        *("online", "remote", "high_limit_mw", "low_limit_mw", "bias_mw", "pin_mw", "pattern"),
+        *("stuck", "runback_mw", "floor_mw", "offset_mw", "hunt_mw", "governor_mw"),
+        *("nox_bias", "scr_min_mw", "calibrate_s"),
     ),
     "tag": ("quality", "refuse_writes", *_READING_FAULTS),
 }
-_SHOWN_BY = {"nox_bias": "nox", "calibrate_s": "nox", "bias_mw": "bias", "pattern": "pattern"}
+_SHOWN_BY = dict.fromkeys(("nox_bias", "scr_min_mw", "calibrate_s"), "nox")
+_SHOWN_BY |= {"bias_mw": "bias", "pin_mw": "pin", "pattern": "pattern"}
 
 
 def load_scenario(path: Path, settings: Settings) -> tuple[Event, ...]:
@@ -73,7 +76,7 @@ def _misfits(raw: dict[str, Any], settings: Settings) -> Iterator[str]:
     for action in (action for action in _READING_FAULTS if action in raw):
         if role in OUTPUT_ROLES:
             yield f"{action} is a fault of a reading, and loadshare writes {raw['tag']}; name a tag it reads"
-        elif role in FLAG_ROLES and action in ("noise", "error"):
+        elif role in FLAG_ROLES and action in _NUMBER_FAULTS:
             yield f"{raw['tag']} is a flag and takes no {action}; use glitch or reads, with 0 or 1"
     if raw.keys() <= {"at_s", "for_s"}:
         yield "nothing happens; add an action, such as demand_mw"

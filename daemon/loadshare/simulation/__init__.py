@@ -2,6 +2,6 @@
 
 from loadshare.simulation.closed_loop import ClosedLoop
 from loadshare.simulation.events import Event
-from loadshare.simulation.plant import DCS_HEARTBEAT, DEMAND, ENABLE, HEARTBEAT, Plant
+from loadshare.simulation.plant import DCS_HEARTBEAT, DEMAND, ENABLE, FREQUENCY, HEARTBEAT, Plant
 
-__all__ = ["DCS_HEARTBEAT", "DEMAND", "ENABLE", "HEARTBEAT", "ClosedLoop", "Event", "Plant"]
+__all__ = ["DCS_HEARTBEAT", "DEMAND", "ENABLE", "FREQUENCY", "HEARTBEAT", "ClosedLoop", "Event", "Plant"]

@@ -10,7 +10,9 @@ from loadshare.settings import UnitSettings
 
 # A unit outside its limits, or with neither a ramp nor a response, would cross its nameplate in this time.
 BRISK_S = 10.0
+RUNBACK_S = 60.0  # likewise, in a runback that its limits do not show
 GOVERNOR_LAG_S = 5.0
+HUNT_PERIOD_S = 300.0
 
 Span = tuple[float, float]
 
@@ -24,14 +26,17 @@ class Boiler:
         self._ramps = ramps
         self.take_ramps(unit)
         self._orders: deque[tuple[float, float]] = deque()  # still in the dead time: when due, MW
-        self._order_mw = self._fired_mw = self._leaning_mw = 0.0
+        self._order_mw = self._fired_mw = self._swing_mw = self._swing_rad = 0.0
+        self.primary_mw = 0.0  # the governor's part of `mw`
         self.mw_s = 0.0  # the energy so far
         self.stuck = False
         self.runback_mw = math.inf
-        self.governor_mw = 0.0
+        self.floor_mw = self.offset_mw = self.hunt_mw = 0.0
+        self.governor_mw = self.droop_mw = 0.0  # what a scenario, and the frequency, ask of the governor
 
     def take_ramps(self, unit: UnitSettings) -> None:
         self._brisk = unit.model.max_mw / BRISK_S if self._ramps else math.inf
+        self._runback = max(unit.model.max_mw / RUNBACK_S, (unit.ramp_down_mw_per_min or 0) / 60)
         free = math.inf if unit.response else self._brisk
         self._up, self._down = (
             free if ramp is None or not self._ramps else ramp / 60
@@ -40,23 +45,28 @@ class Boiler:
 
     @property
     def mw(self) -> float:
-        return max(0.0, self._fired_mw + self._leaning_mw)
+        return max(0.0, self._fired_mw + self.primary_mw + self._swing_mw)
 
     def rest_at(self, mw: float) -> None:
         self._orders.clear()
-        self._order_mw, self._fired_mw, self._leaning_mw = mw, mw, 0.0
+        self._order_mw, self._fired_mw = mw, mw
+        self.primary_mw = self._swing_mw = self._swing_rad = 0.0
 
     def run(self, start_s: float, end_s: float, order_mw: float | None, limits: Span) -> None:
         """With no order the unit holds its load, whatever its live limits. Only a runback moves it then."""
         if order_mw is None or self.stuck or not math.isfinite(order_mw):
             self._orders.clear()
             self._order_mw, limits = self._fired_mw, (0.0, math.inf)
-        elif order_mw != (self._orders[-1][1] if self._orders else self._order_mw):
-            self._orders.append((start_s + self._delay_s, order_mw))
-        if self.runback_mw < limits[1]:
-            limits = (min(limits[0], self.runback_mw), self.runback_mw)
-        if self.governor_mw or self._leaning_mw:
-            self._lean(end_s - start_s)
+        else:
+            order_mw = max(order_mw + self.offset_mw, self.floor_mw)
+            if order_mw != (self._orders[-1][1] if self._orders else self._order_mw):
+                self._orders.append((start_s + self._delay_s, order_mw))
+        if self.runback_mw < limits[0]:
+            limits = (self.runback_mw, limits[1])
+        if self.governor_mw or self.droop_mw or self.primary_mw:
+            self._lean(self.governor_mw + self.droop_mw, end_s - start_s)
+        if self.hunt_mw or self._swing_mw:
+            self._hunt(end_s - start_s)
         while self._orders and self._orders[0][0] < end_s:
             due_s, next_mw = self._orders.popleft()
             if due_s > start_s:
@@ -65,11 +75,13 @@ class Boiler:
         self._follow(end_s - start_s, *limits)
 
     def _follow(self, seconds: float, low: float, high: float) -> None:
-        if not low <= self._fired_mw <= high:  # a runback is quick, but only as far as the limit
+        if not low <= self._fired_mw <= high:  # a derate is quick, but only as far as the limit
             edge_mw = low if self._fired_mw < low else high
             ramp = self._rate(edge_mw)
             seconds = self._ramp(edge_mw, ramp if self._brisk < ramp < math.inf else self._brisk, seconds)
-        goal_mw = min(max(self._order_mw, low), high)
+        if self._fired_mw > self.runback_mw:
+            seconds = self._ramp(self.runback_mw, self._runback, seconds)
+        goal_mw = min(max(self._order_mw, low), high, self.runback_mw)
         gap_mw, rate = goal_mw - self._fired_mw, self._rate(goal_mw)
         # Further from its goal than this, the lag alone would outrun the ramp.
         lagging_mw = rate * self._lag_s if self._lag_s else 0.0
@@ -95,10 +107,17 @@ class Boiler:
         self.mw_s += (from_mw + self._fired_mw) / 2 * spent_s
         return seconds - spent_s
 
-    def _lean(self, seconds: float) -> None:
+    def _lean(self, goal_mw: float, seconds: float) -> None:
         """The governor draws on stored steam, so it waits for neither the dead time nor the ramp."""
-        closed_mw = (self._leaning_mw - self.governor_mw) * math.expm1(-seconds / GOVERNOR_LAG_S)
-        self._leaning_mw += closed_mw
-        self.mw_s += self.governor_mw * seconds - closed_mw * GOVERNOR_LAG_S
-        if abs(self._leaning_mw - self.governor_mw) < 1e-6:
-            self._leaning_mw = self.governor_mw
+        closed_mw = (self.primary_mw - goal_mw) * math.expm1(-seconds / GOVERNOR_LAG_S)
+        self.primary_mw += closed_mw
+        self.mw_s += goal_mw * seconds - closed_mw * GOVERNOR_LAG_S
+        if abs(self.primary_mw - goal_mw) < 1e-6:
+            self.primary_mw = goal_mw
+
+    def _hunt(self, seconds: float) -> None:
+        """A badly tuned pressure loop swings the load about whatever is fired."""
+        rad_per_s, from_rad = math.tau / HUNT_PERIOD_S, self._swing_rad
+        self._swing_rad += rad_per_s * seconds
+        self._swing_mw = self.hunt_mw * math.sin(self._swing_rad)
+        self.mw_s += self.hunt_mw * (math.cos(from_rad) - math.cos(self._swing_rad)) / rad_per_s

@@ -1,24 +1,32 @@
 """One unit of the plant: its boiler, its stack, and the DCS's values for it."""
 
+import math
 from collections.abc import Mapping
 
 from loadshare.settings import TagKey, UnitSettings, pattern_code
 from loadshare.simulation.boiler import Boiler, Span
-from loadshare.simulation.events import Event
+from loadshare.simulation.events import Event, nominal_hz
+
+DROOP = 0.05  # the share of the nominal frequency that would call for all of max_mw
+GOVERNOR_BAND_HZ = 0.015
+MOST_PRIMARY = 0.05  # of max_mw
+NOX_WITHOUT_SCR = 1.25  # of the licence
+# The keys of an event that are simply kept, under the same name.
+_KEPT = ("stuck", "runback_mw", "floor_mw", "offset_mw", "hunt_mw", "governor_mw", "nox_bias", "scr_min_mw")
 
 
 class Generator(Boiler):
     def __init__(self, unit: UnitSettings, values: Mapping[TagKey, float], *, ramps: bool) -> None:
         super().__init__(unit, ramps=ramps)
         self.model, self._unit, self._values = unit.model, unit, values
-        self.pattern = TagKey(unit.name, "pattern")
+        self.pattern, self.pin = TagKey(unit.name, "pattern"), TagKey(unit.name, "pin")
         self.online, self.remote, self.setpoint, self.advice, self.high_limit, self.low_limit, self.bias = (
             TagKey(unit.name, role)
             for role in ("online", "remote", "setpoint", "advice", "high_limit", "low_limit", "bias")
         )
         self.allowed = tuple(self.model.allowed_mw())
         self.running = True
-        self.nox_bias = 0.0
+        self.nox_bias = self.scr_min_mw = 0.0
         self.fuel_factor = 1.0  # what its meter reads, over what its curve burns
         self._calibration_s = (0.0, 0.0)
 
@@ -49,6 +57,11 @@ class Generator(Boiler):
         self.model, self.allowed = unit.model, tuple(unit.model.allowed_mw())
         self.take_ramps(unit)
 
+    def follow_frequency(self, hz: float) -> None:
+        low_hz = nominal_hz(hz) - hz if math.isfinite(hz) else 0.0
+        share = max(0.0, abs(low_hz) - GOVERNOR_BAND_HZ) / (DROOP * nominal_hz(hz))
+        self.droop_mw = math.copysign(min(share, MOST_PRIMARY), low_hz) * self._unit.model.max_mw
+
     def curve_nox(self, mw: float) -> float:
         return 0.0 if self.model.nox is None else float(self.model.nox_at(mw))
 
@@ -59,13 +72,19 @@ class Generator(Boiler):
         """A calibration feeds it span gas, then zero gas, and nothing marks the reading as bad."""
         start_s, end_s = self._calibration_s
         if now < end_s:
-            span = 2 * (self.model.nox_limit or self.curve_nox(self.model.max_mw))
-            return span if now < (start_s + end_s) / 2 else 0.0
-        return self.curve_nox(self.mw) + self.nox_bias if self.running else 0.0
+            return 2 * self._licence() if now < (start_s + end_s) / 2 else 0.0
+        if not self.running:
+            return 0.0
+        mw = self.mw
+        nox = NOX_WITHOUT_SCR * self._licence() if mw < self.scr_min_mw else self.curve_nox(mw)
+        return nox + self.nox_bias
+
+    def _licence(self) -> float:
+        return self.model.nox_limit or self.curve_nox(self.model.max_mw)
 
     def apply(self, event: Event, now: float) -> dict[TagKey, float]:
         """Returns the DCS's values that the event changes."""
-        for name in ("stuck", "runback_mw", "governor_mw", "nox_bias"):
+        for name in _KEPT:
             if (value := getattr(event, name)) is not None:
                 setattr(self, name, value)
         if event.calibrate_s is not None:
@@ -74,6 +93,7 @@ class Generator(Boiler):
             self.high_limit: event.high_limit_mw,
             self.low_limit: event.low_limit_mw,
             self.bias: event.bias_mw,
+            self.pin: event.pin_mw,
             self.pattern: None if event.pattern is None else pattern_code(event.pattern),
             self.remote: event.remote,
             self.online: event.online,

@@ -15,20 +15,27 @@ class Transmitter:
     quality: Quality = "good"
     noise: float = 0.0  # a standard deviation
     error: float = 0.0
+    gain: float = 1.0
+    drift_per_h: float = 0.0
     frozen_at: float | None = None
     glitch: float | None = None
     _glitch_ends_s: float = 0.0
     _drawn: float = 0.0
+    _drifted: float = 0.0
+    _scanned_s: float = 0.0
 
     def shows(self, true_value: float) -> float:
         if self.glitch is not None:
             return self.glitch
         if self.frozen_at is not None:
             return self.frozen_at
-        return true_value + self.error + self._drawn if self.error or self._drawn else true_value
+        off = self.error + self._drifted + self._drawn
+        return true_value * self.gain + off if off or self.gain != 1 else true_value
 
     def scan(self, now: float, chance: random.Random) -> None:
         self._drawn = chance.gauss(0, self.noise) if self.noise else 0.0
+        self._drifted += self.drift_per_h * (now - self._scanned_s) / 3600
+        self._scanned_s = now
         if now >= self._glitch_ends_s:
             self.glitch = None
 
@@ -38,6 +45,10 @@ class Transmitter:
             self.noise = event.noise
         if event.error is not None:
             self.error = event.error
+        if event.gain is not None:
+            self.gain = event.gain
+        if event.drift_per_h is not None:
+            self.drift_per_h, self._drifted, self._scanned_s = event.drift_per_h, 0.0, now
         if event.frozen is not None:
             self.frozen_at = self.shows(true_value) if event.frozen else None
         if event.reads is not None:

@@ -99,6 +99,7 @@ class PairedPlant(Plant):
         if running and (active is None or now - active.beat_at > active.silent_s):
             self._choose(daemon)
         if running or daemon is self._active:
+            self._rearm()
             super().write(HEARTBEAT, self.truth(HEARTBEAT) + 1, now)
         return self._active is not active
 

@@ -12,8 +12,8 @@ from loadshare.simulation.events import Event, Quality
 from loadshare.simulation.generator import Generator
 from loadshare.simulation.instruments import Regulation, Transmitter
 
-DEMAND, ENABLE, HEARTBEAT, DCS_HEARTBEAT = (
-    TagKey("", role) for role in ("demand", "enable", "heartbeat", "dcs_heartbeat")
+DEMAND, ENABLE, HEARTBEAT, DCS_HEARTBEAT, FREQUENCY = (
+    TagKey("", role) for role in ("demand", "enable", "heartbeat", "dcs_heartbeat", "frequency")
 )
 
 SHED_AFTER_BEATS = 3
@@ -38,14 +38,16 @@ class Plant:
     Without `ramps` the units leave it to the setpoints to keep them, and only their `response` slows them.
     """
 
+    generator = Generator  # a rig may put a subclass here
+
     def __init__(
         self, settings: Settings, scenario: Iterable[Event] = (), *, seed: int = 0, ramps: bool = True
     ) -> None:
         self.settings, self.now = settings, 0.0
         self.shed_after_s = max(SHED_AFTER_BEATS * settings.control.heartbeat_s, SHED_AFTER_AT_LEAST_S)
         self.count_every_s = min(1.0, settings.control.heartbeat_s, settings.control.dcs_timeout_s / 5)
-        self._values: dict[TagKey, float] = defaultdict(float, {ENABLE: True})
-        self.units = {unit.name: Generator(unit, self._values, ramps=ramps) for unit in settings.units}
+        self._values: dict[TagKey, float] = defaultdict(float, {ENABLE: True, FREQUENCY: 50.0})
+        self.units = {unit.name: self.generator(unit, self._values, ramps=ramps) for unit in settings.units}
         self.tags = settings.mapped_tags
         self.refusing: set[TagKey] = set()
         self.shed = False
@@ -128,9 +130,7 @@ class Plant:
                 unit.rest_at(value)
             return False
         if key == HEARTBEAT and value != self._values[key]:
-            self._beat_at, self.shed = self.now if now is None else now, False
-            while self._dropped:
-                self._values[self._dropped.pop()] = True
+            self._hear_beat(self.now if now is None else now)
         elif key == DEMAND:
             self._ramp = None
         self._set(key, value)
@@ -144,6 +144,8 @@ class Plant:
             self.write(DEMAND, event.demand_mw)
         if event.regulation_mw is not None:
             self._regulation_mw = event.regulation_mw
+        if event.frequency_hz is not None:
+            self._set(FREQUENCY, event.frequency_hz)
         if event.enable is not None:
             self._set(ENABLE, event.enable)
         if event.freeze_dcs_heartbeat is not None:
@@ -194,6 +196,9 @@ class Plant:
                 self.units[twin.unit].follow_pattern()
             elif twin.role == "remote":
                 self._dropped.discard(twin)  # the operator's word stands
+            elif twin == FREQUENCY:
+                for unit in self.units.values():
+                    unit.follow_frequency(value)
 
     def _middle_loads(self) -> list[float]:
         units, limit = self.units.values(), self.settings.plant.nox_average_limit
@@ -205,6 +210,17 @@ class Plant:
         shares = sorted((step / 20 for step in range(21)), key=lambda share: abs(share - 0.5))
         share = next(filter(within_licence, shares), 0.5)
         return [unit.load_at(share) for unit in units]
+
+    def _hear_beat(self, now: float) -> None:
+        """One change is not yet a running heartbeat: it may be a write that arrived late."""
+        if self._beat_at is not None and now - self._beat_at <= self.shed_after_s:
+            self._rearm()
+        self._beat_at = now
+
+    def _rearm(self) -> None:
+        self.shed = False
+        while self._dropped:
+            self._values[self._dropped.pop()] = True
 
     def _watch_heartbeat(self) -> None:
         if self._beat_at is None or self.shed or self.now - self._beat_at <= self.shed_after_s:
