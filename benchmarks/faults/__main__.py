@@ -1,42 +1,62 @@
-"""Seeded signal and unit faults through `decide`: no write may be unsafe, and control must always resume."""
+"""Seeded faulty plants: no write may be unsafe, and loadshare may miss little more than equal loading."""
 
 import argparse
-import statistics
+import multiprocessing
 import sys
 import time
+from collections.abc import Iterable
+from functools import partial
 
-from benchmarks.faults.trial import FAULTS_PER_PLANT, Outcome, Trial
+from benchmarks.faults.explain import explain
+from benchmarks.faults.outcome import Outcome, details, targets_met, totals
+from benchmarks.faults.trial import MINUTES, Trial
+
+REPORT_EVERY = 500
 
 
-def main() -> bool:
+def main(arguments: list[str] | None = None) -> int:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.faults", description=__doc__)
-    parser.add_argument("--faults", type=int, default=10_000)
-    parser.add_argument("--seed", type=int, default=1, help="of the first plant; the next has the next")
-    parser.add_argument("--explain", type=int, metavar="SEED", help="run one plant, and show its findings")
-    options, outcome, began = parser.parse_args(), Outcome(), time.process_time()
+    parser.add_argument("--plants", type=int, default=2000, metavar="N")
+    parser.add_argument("--seed", type=int, default=1, metavar="FIRST", help="the next plant has the next")
+    parser.add_argument("--jobs", type=int, default=1, help="processes; the figures do not depend on it")
+    parser.add_argument("--minutes", type=float, default=MINUTES, help="of each plant's run")
+    parser.add_argument("--heartbeat", type=float, metavar="SECONDS", help="the same for every plant")
+    parser.add_argument("--explain", type=int, metavar="SEED", help="run one plant, and show what happened")
+    options = parser.parse_args(arguments)
+    for name in ("plants", "jobs", "minutes", "heartbeat"):
+        if (value := getattr(options, name)) is not None and not value > 0:
+            parser.error(f"--{name} is {value:g}; it must be above 0")
     if options.explain is not None:
-        trial = Trial(options.explain, outcome, explain=True)
-        print(trial.site)
-        trial.run(FAULTS_PER_PLANT)
-        return bool(outcome.unsafe or outcome.stalled)
-    seed = options.seed
-    while (left := options.faults - outcome.faults.total()) > 0:
-        Trial(seed, outcome).run(min(left, FAULTS_PER_PLANT))
-        seed += 1
-    print(", ".join(f"{kind} {count}" for kind, count in outcome.faults.most_common()))
-    print(
-        f"{outcome.faults.total()} faults, {outcome.overlapping} of them overlapping another, "
-        f"on {seed - options.seed} plants"
-    )
-    print(f"{outcome.cycles} cycles in {time.process_time() - began:.0f} s of CPU")
-    print(f"{outcome.writes} setpoints: {len(outcome.unsafe)} unsafe")
-    print(f"{len(outcome.resumed_s) + len(outcome.stalled)} bursts: {len(outcome.stalled)} never resumed")
-    for what, seconds in (("Controlling", outcome.controlling_s), ("Resumed", outcome.resumed_s)):
-        if seconds:
-            print(f"{what} after: median {statistics.median(seconds):.0f} s, longest {max(seconds):.0f} s")
-    for finding in outcome.unsafe + outcome.stalled:
-        print(f"MISSED: {finding}")
-    return bool(outcome.unsafe or outcome.stalled)
+        return int(not targets_met([explain(Trial(options.explain, options.minutes, options.heartbeat))]))
+    run = partial(_run, options.minutes, options.heartbeat)
+    seeds = range(options.seed, options.seed + options.plants)
+    if options.jobs == 1:
+        outcomes = _gathered(map(run, seeds), len(seeds))
+    else:
+        with multiprocessing.Pool(options.jobs) as pool:
+            outcomes = _gathered(pool.imap(run, seeds, chunksize=10), len(seeds))
+    met = targets_met(outcomes)
+    print(*details(outcomes), *totals(outcomes), "Targets met" if met else "MISSED a target", sep="\n")
+    return int(not met)
+
+
+def _run(minutes: float, heartbeat_s: float | None, seed: int) -> Outcome:
+    began_s, trial = time.process_time(), Trial(seed, minutes, heartbeat_s)
+    try:
+        trial.run()
+    except Exception as error:  # it fails the run, and the other plants still give their figures
+        trial.outcome.crash = repr(error)
+    trial.outcome.cpu_s = time.process_time() - began_s
+    return trial.outcome
+
+
+def _gathered(arriving: Iterable[Outcome], plants: int) -> list[Outcome]:
+    outcomes = []
+    for outcome in arriving:
+        outcomes.append(outcome)
+        if len(outcomes) % REPORT_EVERY == 0 and len(outcomes) < plants:
+            print(*totals(outcomes), sep="\n", flush=True)
+    return outcomes
 
 
 if __name__ == "__main__":

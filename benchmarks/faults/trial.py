@@ -1,161 +1,128 @@
-"""One seeded plant through bursts of overlapping faults, each followed by a wait for control to resume."""
+"""One seeded plant through its story, twice side by side: under loadshare, and under equal loading."""
 
 import random
-from collections import Counter, deque
-from dataclasses import dataclass, field
+from collections.abc import Callable
 
-from benchmarks.faults.judge import GRACE_SCANS, Judge, Scan
-from benchmarks.faults.kinds import WEIGHTS, draw
-from benchmarks.faults.plants import site
-from loadshare.control import Decision, Grid
+from benchmarks.faults.judge import Judge, Scan
+from benchmarks.faults.outcome import Outcome
+from benchmarks.faults.peer import EqualLoading
+from benchmarks.faults.plants import load, site
+from benchmarks.faults.rough import RoughPlant
+from benchmarks.faults.story import story
+from loadshare.control import Decision, Grid, State
+from loadshare.errors import InputError
 from loadshare.settings import OUTPUT_ROLES, TagKey, from_document
-from loadshare.simulation import DEMAND, ENABLE, ClosedLoop, Event, Plant
+from loadshare.simulation import ENABLE, ClosedLoop
 
-FAULTS_PER_PLANT = 25
-BURST_S = 120  # its faults begin within this time
-NOISE = 0.001  # of max_mw, on meters and live limits
-TICK_S = 10
-# Control has resumed when every unit is steered and the true total is this near a new demand.
-MET = 0.01  # of the plant's rating
-# Enough for the slowest ramp to cross its range, and the slowest boiler to follow.
-RESUME_S = 5400
+MINUTES = 40
+PLAN_EVERY_S, PLAN_AHEAD_S = 300, 900
 
-
-@dataclass
-class Outcome:
-    faults: Counter[str] = field(default_factory=Counter)
-    overlapping: int = 0
-    cycles: int = 0
-    writes: int = 0
-    controlling_s: list[float] = field(default_factory=list)  # from the end of each burst
-    resumed_s: list[float] = field(default_factory=list)
-    unsafe: list[str] = field(default_factory=list)
-    stalled: list[str] = field(default_factory=list)
+# Hears each cycle: what the judge was given, the decision, and the judge's findings.
+Watcher = Callable[[Scan, Decision, list[str]], None]
 
 
 class Trial:
-    def __init__(self, seed: int, outcome: Outcome, *, explain: bool = False) -> None:
-        """With `explain`, it prints the scans that led to each finding."""
-        self._seed, self._outcome, self._chance = seed, outcome, random.Random(seed)
-        self.site = site(self._chance)
-        settings = from_document(self.site.document)
-        grids = {name: Grid(*node) for name, node in self.site.nodes.items()}
-        self._plant = plant = Plant(settings, seed=seed)
-        plant.rest_at([grids[name].nearest(unit.mw) for name, unit in plant.units.items()])
-        self._loop = ClosedLoop(plant, grids=grids)
-        self._judge = Judge(self.site.document, {name: grid.step_mw for name, grid in grids.items()})
-        self._shown = {str(key): key for key in settings.mapped_tags if key.role not in OUTPUT_ROLES}
-        true = [TagKey(name, r) for name in plant.units for r in ("online", "remote", "actual", "setpoint")]
-        self._true = {str(key): key for key in (ENABLE, *true)}
+    def __init__(self, seed: int, minutes: float = MINUTES, heartbeat_s: float | None = None) -> None:
+        self._chance, self._length_s = random.Random(seed), 60 * minutes
+        self.site = site(self._chance, heartbeat_s)
+        self.story = story(self._chance, self.site, self._length_s)
+        self._document, self._reloads = self.site.document, list(self.story.reloads)
+        self._settings = settings = from_document(self._document)
+        self._grids = grids = {name: Grid(*node) for name, node in self.site.nodes.items()}
+        self.ours, self.theirs = self._plant(seed), self._plant(seed)
+        self._loop = ClosedLoop(self.ours, grids=grids)
+        self._peer = EqualLoading(settings, self.theirs.loads_mw, grids)
+        self._judge = Judge(self._document, {name: grid.step_mw for name, grid in grids.items()})
+        self._read = [(str(key), key) for key in settings.mapped_tags if key.role not in OUTPUT_ROLES]
+        true = [TagKey(name, role) for name in grids for role in ("online", "remote", "actual", "setpoint")]
+        self._true = [(str(key), key) for key in (ENABLE, *true)]
         self._roles: dict[str, str] = {}
-        self._due: list[Event] = []
-        self._story: deque[object] | None = deque(maxlen=12) if explain else None
-        if self._chance.random() < 0.5:
-            plant.apply(Event(at_s=0, regulation_mw=0.01 * settings.capacity_mw))
-            for name, key in self._shown.items():
-                if key.role in ("actual", "high_limit", "low_limit"):
-                    plant.apply(Event(at_s=0, tag=name, noise=NOISE * plant.units[key.unit].model.max_mw))
+        self._off_first = self._chance.random() < 0.5
+        self.outcome = Outcome(seed, self.site.healthy, self.story.faults, settings.capacity_mw)
 
-    def run(self, faults: int) -> None:
-        while faults > 0:
-            count = min(faults, self._chance.choice([1, 2, 4, 8, 12, 16]))
-            faults -= count
-            end_s = self._plan_burst(count)
-            self._move_demand(BURST_S)
-            while self._plant.now < end_s:
-                self._scan()
-            if not self._resumes():
-                return
+    def run(self, watch: Watcher | None = None) -> Outcome:
+        control, outcome = self._settings.control, self.outcome
+        for beat in range(round(self._length_s / control.heartbeat_s)):
+            now = beat * control.heartbeat_s
+            self._serve(now)
+            scan, decision = self._cycle("tick" if now % control.tick_s < control.heartbeat_s else None)
+            findings = self._judge.read(scan)
+            self._count(scan, decision, findings)
+            if watch is not None:
+                watch(scan, decision, findings)
+            self._peer_cycle()
+            self.ours.advance(now + control.heartbeat_s)
+            self.theirs.advance(now + control.heartbeat_s)
+        outcome.missed_mwh, outcome.peer_missed_mwh = self.ours.missed_mwh, self.theirs.missed_mwh
+        return outcome
 
-    def _plan_burst(self, count: int) -> float:
-        """Half of the faults fall on one unit, so that they meet. Returns when the last has ended."""
-        chance, document, beat_s = self._chance, self.site.document, self._plant.settings.control.heartbeat_s
-        victim, spans = chance.choice(document["unit"]), []
-        while len(spans) < count:
-            (kind,) = chance.choices(list(WEIGHTS), list(WEIGHTS.values()))
-            unit = victim if chance.random() < 0.5 else chance.choice(document["unit"])
-            if (keys := draw(chance, document, unit, kind)) is None:
-                continue
-            at_s = self._plant.now + beat_s * chance.randint(1, int(BURST_S / beat_s))
-            if spans and chance.random() < 0.2:
-                at_s = spans[-1][0]  # in the very same scan
-            for_s = chance.choice([beat_s, chance.uniform(5, 60), chance.uniform(60, 300)])
-            for_s = beat_s if "glitch" in keys else keys.get("calibrate_s", for_s)
-            self._due.append(Event(at_s=at_s, for_s=for_s, **keys))
-            spans.append((at_s, at_s + for_s))
-            self._outcome.faults[kind] += 1
-        self._due.sort(key=lambda event: event.at_s)
-        self._outcome.overlapping += sum(sum(a < d and c < b for c, d in spans) > 1 for a, b in spans)
-        return max(end_s for _, end_s in spans) + beat_s
+    def _plant(self, seed: int) -> RoughPlant:
+        """At rest under equal loading, with the mills that suit its loads."""
+        drawn, share = self.site, self.story.start_share
+        plant = RoughPlant(self._settings, self.story.events, seed, drawn.quirks, drawn.mills, drawn.agc_s)
+        loads_mw = []
+        for table in drawn.document["unit"]:
+            name, mw = table["name"], load(table, share)
+            unit, grid, mills = plant.units[name], self._grids[name], drawn.mills.get(name)
+            if mills is not None and mw > (mills.stop_mw + mills.start_mw) / 2:
+                plant.write(unit.pattern, 2)
+            edges = [(grid.ceil(low), grid.floor(high)) for low, high in unit.allowed]
+            nearest = [min(max(grid.nearest(mw), low), high) for low, high in edges]
+            loads_mw.append(min(nearest, key=lambda each, mw=mw: abs(each - mw)))
+        plant.rest_at(loads_mw)
+        plant.advance(0)
+        return plant
 
-    def _move_demand(self, ramp_s: float | None) -> None:
-        """Far enough from the plant's output that standing still cannot meet it."""
-        (low, high), total_mw = self.site.demand_mw, sum(self._plant.loads_mw)
-        step_mw = self._chance.uniform(2.5, 5) * MET * self._plant.settings.capacity_mw
-        fitting = [mw for mw in (total_mw - step_mw, total_mw + step_mw) if low <= mw <= high]
-        furthest = low if total_mw > (low + high) / 2 else high
-        self._plant.apply(Event(at_s=0, demand_mw=self._chance.choice(fitting or [furthest]), ramp_s=ramp_s))
+    def _serve(self, now: float) -> None:
+        """What the daemon's service does between cycles: reloads, the trial's blocks and the plan."""
+        while self._reloads and self._reloads[0].at_s <= now:
+            document = self._reloads.pop(0).edited(self._document)
+            try:
+                settings = from_document(document)
+            except InputError:
+                continue  # a file that is refused changes nothing
+            self._document = document
+            self._loop.reload(settings)
+            self._peer.reload(settings)
+            if hasattr(self._judge, "reload"):
+                self._judge.reload(document)
+        if (trial := self._settings.trial) is not None:
+            self._loop.trial_off = now // (3600 * trial.block_h) % 2 != self._off_first
+        if "plan" in self.site.features and now % PLAN_EVERY_S < self._settings.control.heartbeat_s:
+            # Each unit is to keep about its share of the coming move free, by a forecast that errs.
+            move = (
+                self.ours.demand_at(now + PLAN_AHEAD_S) - self.ours.wanted_mw
+            ) / self._settings.capacity_mw
+            moves_mw = [move * u.model.max_mw * self._chance.uniform(0.3, 1.3) for u in self._settings.units]
+            self._loop.room_mw = tuple((max(0.0, -mw), max(0.0, mw)) for mw in moves_mw)
 
-    def _resumes(self) -> bool:
-        plant, began_s, controlling_s, steady = self._plant, self._plant.now, None, 0
-        self._move_demand(None)
-        while plant.now < began_s + RESUME_S:
-            waited_s, decision = plant.now - began_s, self._scan()
-            controlling = decision.state.label == "controlling"
-            controlling_s = (waited_s if controlling_s is None else controlling_s) if controlling else None
-            miss_mw = plant.truth(DEMAND) - sum(plant.loads_mw)
-            met = abs(miss_mw) < MET * plant.settings.capacity_mw
-            steady = steady + 1 if controlling and met and set(self._roles.values()) == {"steered"} else 0
-            if steady > GRACE_SCANS:
-                self._outcome.controlling_s.append(controlling_s)
-                self._outcome.resumed_s.append(waited_s)
-                return True
-        roles = ", ".join(f"{name} {role}" for name, role in self._roles.items() if role != "steered")
-        why = f"{decision.state.label} ({decision.reason}), {miss_mw:.0f} MW short; {roles or 'all steered'}"
-        self._report(self._outcome.stalled, f"control has not resumed in {RESUME_S} s: {why}")
-        return False
+    def _shown(self, plant: RoughPlant) -> dict[str, float | None]:
+        return {name: plant.read(key) if plant.quality(key) == "good" else None for name, key in self._read}
 
-    def _scan(self) -> Decision:
-        plant, beat_s = self._plant, self._plant.settings.control.heartbeat_s
-        while self._due and self._due[0].at_s <= plant.now:
-            plant.apply(event := self._due.pop(0))
-            if self._story is not None:
-                print(f"at {plant.now:g} s: {event.model_dump(exclude_none=True, exclude={'at_s'})}")
-        shown = {
-            name: plant.read(k) if plant.quality(k) == "good" else None for name, k in self._shown.items()
-        }
-        truth = {name: plant.truth(key) for name, key in self._true.items()}
+    def _cycle(self, force: str | None) -> tuple[Scan, Decision]:
+        plant = self.ours
+        shown, truth = self._shown(plant), {name: plant.truth(key) for name, key in self._true}
         for name, unit in plant.units.items():
-            truth[f"{name}.astray"] = unit.stuck or unit.runback_mw < unit.model.max_mw or unit.governor_mw
-        decision, writes = self._loop.cycle("tick" if plant.now % TICK_S < beat_s else None), {}
+            truth[f"{name}.astray"] = unit.astray or unit.faulty
+        decision, writes = self._loop.cycle(force), {}
         if allocation := decision.allocation:
             self._roles = dict(zip(plant.units, allocation.roles, strict=True))
             pairs = zip(plant.units, allocation.setpoints_mw, strict=True)
             writes = {name: mw for name, mw in pairs if mw is not None}
-        scan = Scan(plant.now, shown, truth, writes, decision.state.label, self._roles)
-        if self._story is not None:
-            self._story.append((scan, decision.reason))
-        for fault in self._judge.read(scan):
-            self._report(self._outcome.unsafe, fault)
-        self._outcome.cycles += 1
-        self._outcome.writes += len(writes)
-        plant.advance(plant.now + beat_s)
-        return decision
+        return Scan(plant.now, shown, truth, writes, decision.state.label, self._roles), decision
 
-    def _report(self, findings: list[str], text: str) -> None:
-        findings.append(f"seed {self._seed}, at {self._plant.now:g} s: {text}")
-        unit = text.partition(":")[0]
-        for scan, reason in self._story or ():
-            names = [unit] if unit in self._plant.units else list(self._plant.units)
-            print(f"  {scan.at_s:g} s, {scan.state} ({reason}), demand {_figure(scan.shown['demand'])}")
-            for name in names:
-                roles = [tag for tag in scan.shown if tag.startswith(f"{name}.")]
-                shown = " ".join(f"{tag[len(name) + 1 :]} {_figure(scan.shown[tag])}" for tag in roles)
-                true = f"at {scan.truth[f'{name}.actual']:.2f}, written {_figure(scan.writes.get(name))}"
-                print(f"    {name} {scan.roles.get(name)} {true}; shows {shown}")
-        if self._story is not None:
-            print(findings[-1])
+    def _peer_cycle(self) -> None:
+        plant = self.theirs
+        for name, mw in self._peer.step(self._shown(plant), [key.unit for key in plant.refusing]).items():
+            plant.write(plant.units[name].setpoint, mw)
 
-
-def _figure(value: float | None) -> str:
-    return "-" if value is None else f"{round(value, 2):g}"
+    def _count(self, scan: Scan, decision: Decision, findings: list[str]) -> None:
+        outcome = self.outcome
+        outcome.cycles += 1
+        outcome.setpoints += len(scan.writes)
+        outcome.unsafe += [f"at {scan.at_s:g} s: {finding}" for finding in findings]
+        outcome.alarms.update([alarm.code for alarm in decision.alarms])
+        if decision.state is State.HOLDING:
+            outcome.let_go |= "let go" in decision.reason
+            if "failed its check" in decision.reason and outcome.failed_check is None:
+                outcome.failed_check = f"at {scan.at_s:g} s: {decision.reason}"

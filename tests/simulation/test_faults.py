@@ -8,7 +8,6 @@ import pytest
 
 from benchmarks.faults import judge
 from benchmarks.faults.judge import Judge, Scan
-from benchmarks.faults.trial import FAULTS_PER_PLANT, Outcome, Trial
 
 PLANT = {
     "control": {"heartbeat_s": 1, "dcs_timeout_s": 5},
@@ -36,13 +35,6 @@ def verdicts(*scans, start_mw=300.0):
         found += reader.read(Scan(second, shown, truth | {"enable": True}, writes, state, roles))
         setpoint_mw = writes.get("A", setpoint_mw)
     return {text.removeprefix("A: ").partition(":")[0] for text in found}
-
-
-@pytest.mark.parametrize("seed", [1, 2, 3, 4, 24, 89])
-def test_no_fault_brings_an_unsafe_write_and_control_always_resumes(seed):
-    Trial(seed, outcome := Outcome()).run(FAULTS_PER_PLANT)
-    assert outcome.unsafe + outcome.stalled == []
-    assert outcome.faults.total() == FAULTS_PER_PLANT < outcome.writes
 
 
 def test_it_objects_to_the_zero_that_the_first_release_wrote():
