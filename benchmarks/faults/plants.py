@@ -45,7 +45,7 @@ _UNIT_TAGS = {
 _INTEGERS = [("Int16", 1.0), ("Int32", 0.1)]
 _FLOATS = [("Double", 1.0)] * 3 + [("Float", 1.0)]
 # Most are long, because a run costs by the cycle.
-_HEARTBEATS_S = {20: 40, 18: 20, 15: 20, 12: 9, 10: 5, 8: 2.5, 5: 1.7, 4: 1.4, 2: 0.3, 1: 0.1}
+_HEARTBEATS_S = {20: 65, 18: 12, 15: 10, 12: 6, 10: 3, 8: 2, 5: 1, 4: 0.8, 2: 0.15, 1: 0.05}
 _QUIRK = 0.25  # the chance of each, for a unit of a plant that has any
 _LATE_MILL = 0.1  # of the units with mills: the next one starts only above the pattern's max_mw
 

@@ -13,6 +13,7 @@ OVERFIRE_S = 120.0  # an overshoot fades with this time constant
 HOLD_AGAIN = 0.05  # of max_mw: this far below its mill hold, a unit will pause there again
 CAUGHT_UP = 0.01  # of max_mw
 AGC_AUTHORITY = 0.08  # of the capacity
+_WORKED_OUT = {"demand", "actual", "nox", "fuel"}
 
 
 class Quirks(NamedTuple):
@@ -117,6 +118,16 @@ class RoughPlant(Plant):
 
     def truth(self, key: TagKey) -> float:
         return self.wanted_mw + self._agc_mw if key.role == "demand" else Plant.truth(self, key)
+
+    def shown(self, tags: Iterable[tuple[str, TagKey]]) -> dict[str, float | None]:
+        """By name; None unless Good. As `read`, but most tags are plain values, and take a short cut."""
+        values, transmitters = self._values, self._transmitters
+        return {
+            name: (self.read(key) if self.quality(key) == "good" else None)
+            if key in transmitters or key.role in _WORKED_OUT
+            else values[key]
+            for name, key in tags
+        }
 
     def advance(self, now: float) -> list[Event]:
         seconds, happened = now - self.now, super().advance(now)

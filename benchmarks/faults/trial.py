@@ -96,12 +96,9 @@ class Trial:
             moves_mw = [move * u.model.max_mw * self._chance.uniform(0.3, 1.3) for u in self._settings.units]
             self._loop.room_mw = tuple((max(0.0, -mw), max(0.0, mw)) for mw in moves_mw)
 
-    def _shown(self, plant: RoughPlant) -> dict[str, float | None]:
-        return {name: plant.read(key) if plant.quality(key) == "good" else None for name, key in self._read}
-
     def _cycle(self, force: str | None) -> tuple[Scan, Decision]:
         plant = self.ours
-        shown, truth = self._shown(plant), {name: plant.truth(key) for name, key in self._true}
+        shown, truth = plant.shown(self._read), {name: plant.truth(key) for name, key in self._true}
         for name, unit in plant.units.items():
             truth[f"{name}.astray"] = unit.astray or unit.faulty
         decision, writes = self._loop.cycle(force), {}
@@ -113,7 +110,8 @@ class Trial:
 
     def _peer_cycle(self) -> None:
         plant = self.theirs
-        for name, mw in self._peer.step(self._shown(plant), [key.unit for key in plant.refusing]).items():
+        refusing = [key.unit for key in plant.refusing]
+        for name, mw in self._peer.step(plant.shown(self._read), refusing).items():
             plant.write(plant.units[name].setpoint, mw)
 
     def _count(self, scan: Scan, decision: Decision, findings: list[str]) -> None:

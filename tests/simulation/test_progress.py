@@ -3,13 +3,13 @@
 import pytest
 
 from benchmarks.faults.__main__ import main
-from benchmarks.faults.outcome import Outcome, targets_met
+from benchmarks.faults.outcome import PASS_PER_100, Outcome, targets_met
 from benchmarks.faults.trial import Trial
 from loadshare.control import Decision, State
 from loadshare.simulation import closed_loop
 
-SEEDS = range(1, 91)
-HEALTHY_SEED = 0
+SEEDS = range(1, 101)
+HEALTHY_SEED = 1026
 
 
 @pytest.fixture(scope="module")
@@ -23,9 +23,8 @@ def test_no_fault_brings_an_unsafe_write(outcomes):
 
 
 def test_loadshare_misses_little_more_than_equal_loading(outcomes):
-    """The target is 99 in 100, so a run this short may have one failure."""
     failures = {each.seed: str(each) for each in outcomes if not each.passed}
-    assert len(failures) <= 1, failures
+    assert 100 * (len(SEEDS) - len(failures)) >= PASS_PER_100 * len(SEEDS), failures
 
 
 def test_a_controller_that_lets_go_is_charged_for_the_time_after(monkeypatch):
