@@ -61,7 +61,7 @@ class Event(Table):
 
     def ending(self, settings: Settings) -> "Event":
         """The event that, `for_s` later, puts all that this one touched back to normal."""
-        normal = NORMAL | {"frequency_hz": nominal_hz(self.frequency_hz or 0)}
+        normal: dict[str, Any] = NORMAL | {"frequency_hz": nominal_hz(self.frequency_hz or 0)}
         for unit in settings.units:
             if unit.name == self.unit:
                 normal["low_limit_mw"], normal["high_limit_mw"] = unit.widest_mw
