@@ -26,9 +26,10 @@ from loadshare.control import (
     State,
     UnitInputs,
 )
+from loadshare.control.modes import STEERING
 from loadshare.settings import Settings, TagKey
 
-# Format 1 ends at the setpoint.
+# Format 1 ends at the setpoint, and format 2 at the pattern.
 UNIT_INPUTS = (
     "online",
     "remote",
@@ -40,14 +41,11 @@ UNIT_INPUTS = (
     "fuel",
     "bias",
     "pattern",
+    "pin",
 )
-OCCASIONAL = (
-    "sustained_mw",
-    "regulation_mw",
-    "deferred",
-    "actual_mw",
-    "patterns",
-)  # stored only where they add something
+_PER_UNIT = ("regulation_mw", "patterns", "deviations_mw", "made_up_mw", "nox_offsets")
+# Stored only where they add something.
+OCCASIONAL = (*_PER_UNIT, "sustained_mw", "deferred", "actual_mw", "modes", "pin_cost", "average_limit")
 _FIGURES = ("imbalance_mw", "heat", "cost", "baseline_heat", "baseline_cost")
 _SOLUTION = (
     "status",
@@ -97,11 +95,12 @@ def decision_entry(
     """`memory` is the one that went into the cycle, so that each decision can be replayed alone."""
     memory = memory.sized(len(settings.units))
     # The setpoint read back decides something only where there is no setpoint of ours to go on from.
+    steady = memory.paused_at is None and state is State.CONTROLLING
     units = tuple(
         inputs._replace(setpoint=None)
-        if kept.in_force and kept.paused_mw is None and inputs.actual and not inputs.local
+        if kept.setpoint.in_force and steady and inputs.actual and not inputs.local
         else inputs
-        for inputs, kept in zip(snapshot.units, memory.setpoints, strict=True)
+        for inputs, kept in zip(snapshot.units, memory.units, strict=True)
     )
     snapshot = snapshot._replace(units=units)
     body = {
@@ -112,24 +111,31 @@ def decision_entry(
         "now": now,
         "memory": encode_memory(memory, allocation),
     }
+    if settings.priced:
+        body["prices"] = [unit.model.fuel_price for unit in allocation.under_patterns(settings).units]
     return Entry.now("decision", shortened(body))
 
 
 def encode_allocation(state: State, allocation: Allocation, snapshot: Snapshot) -> dict[str, Any]:
     """The part of a decision that a replay must reproduce."""
     solution = {name: getattr(allocation.solution, name) for name in _SOLUTION}
+    roles = list(allocation.roles)
     occasional = {
         "sustained_mw": (allocation.sustained_mw, allocation.demand_mw),
-        "regulation_mw": (list(allocation.regulation_mw), []),
+        **{name: (list(getattr(allocation, name)), []) for name in _PER_UNIT},
+        "modes": (list(allocation.modes), roles),
+        "pin_cost": (_brief(allocation.solution.pin_cost), 0.0),
+        "average_limit": (allocation.solution.average_limit, None),
         "deferred": (float(f"{allocation.deferred:.4g}"), 0.0),
-        "patterns": (list(allocation.patterns), []),
         "actual_mw": (list(allocation.actual_mw), list(_metered_mw(snapshot))),
     }
     return {
         "state": state.label,
         "trigger": allocation.trigger,
         "demand_mw": allocation.demand_mw,
-        "roles": list(allocation.roles),
+        "roles": roles,
+        "bands_mw": [[_whole(low), _whole(high)] for low, high in allocation.solution.bands_mw],
+        "starts_mw": [mw and _whole(round(mw, 3)) for mw in allocation.starts_mw],
         "targets_mw": list(allocation.targets_mw),
         "setpoints_mw": list(allocation.setpoints_mw),
         **{name: _brief(getattr(allocation, name)) for name in _FIGURES},
@@ -149,6 +155,10 @@ def _metered_mw(snapshot: Snapshot) -> tuple[float | None, ...]:
     return tuple(round(mw, 3) if isinstance(mw, int | float) else None for mw in readings)
 
 
+def _whole(mw: float) -> float:
+    return int(mw) if mw % 1 == 0 else mw
+
+
 def _brief(value: object) -> object:
     """Ten digits for figures that are only reported. Loads and inputs are stored exactly."""
     return float(f"{value:.10g}") if isinstance(value, float) else value
@@ -158,16 +168,17 @@ def decode_allocation(body: Mapping[str, Any]) -> Allocation:
     targets, setpoints = tuple(body["targets_mw"]), tuple(body["setpoints_mw"])
     solution: dict[str, Any] = {name: body[name] for name in _SOLUTION}
     solution.update(binding=tuple(body["binding"]), over_licence=tuple(body["over_licence"]))
-    loads = targets
+    solution.update(pin_cost=body.get("pin_cost", 0.0), average_limit=body.get("average_limit"))
+    solution.update(bands_mw=tuple(map(tuple, body.get("bands_mw", ()))))
+    modes, loads = tuple(body.get("modes", body["roles"])), targets
     if body["state"] == State.CONTROLLING.label:
-        loads = tuple(
-            s if role == "steered" else t
-            for role, s, t in zip(body["roles"], setpoints, targets, strict=True)
-        )
+        rows = zip(modes, setpoints, targets, body.get("made_up_mw", [0] * len(modes)), strict=True)
+        loads = tuple(mw + made_up if mode in STEERING else target for mode, mw, target, made_up in rows)
+    per_unit: dict[str, Any] = {name: tuple(body.get(name, ())) for name in (*_PER_UNIT, "starts_mw")}
     return Allocation(
         trigger=body["trigger"],
         demand_mw=body["demand_mw"],
-        roles=tuple(body["roles"]),
+        modes=modes,
         targets_mw=targets,
         setpoints_mw=setpoints,
         loads_mw=loads,
@@ -177,8 +188,7 @@ def decode_allocation(body: Mapping[str, Any]) -> Allocation:
         work=tuple(Work(*work) for work in body["work"]),
         solve_ms=body["solve_ms"],
         sustained_mw=body.get("sustained_mw", body["demand_mw"]),
-        regulation_mw=tuple(body.get("regulation_mw", ())),
-        patterns=tuple(body.get("patterns", ())),
+        **per_unit,
         trial_off=body["inputs"].get("trial_off", False),
         deferred=body.get("deferred", 0.0),
         actual_mw=tuple(body.get("actual_mw") or _metered_mw(decode_inputs(body["inputs"]))),
@@ -211,6 +221,8 @@ def _encode_inputs(snapshot: Snapshot) -> dict[str, Any]:
     if snapshot.dcs_heartbeat is not None:
         body["dcs_heartbeat"] = _encode_reading(snapshot.dcs_heartbeat)
         body["dcs_still_s"] = snapshot.dcs_still_s
+    if snapshot.frequency is not None:
+        body["frequency"] = _encode_reading(snapshot.frequency)
     if any(unit.grid != plain for unit in snapshot.units):
         body["nodes"] = [[unit.grid.node_type, unit.grid.scale, unit.grid.offset] for unit in snapshot.units]
     if snapshot.trial_off:
@@ -241,4 +253,5 @@ def decode_inputs(inputs: Mapping[str, Any]) -> Snapshot:
         inputs.get("dcs_still_s", 0.0),
         trial_off=inputs.get("trial_off", False),
         room_mw=tuple((float(below), float(above)) for below, above in inputs.get("room_mw", ())),
+        frequency=decode_reading(inputs.get("frequency")),
     )

@@ -6,12 +6,13 @@ from loadshare.audit.bodies import decode_allocation, decode_inputs
 from loadshare.audit.format import Record, format_time
 from loadshare.audit.history import settings_of
 from loadshare.control import Allocation, State, UnitInputs
+from loadshare.reasons import why
 from loadshare.settings import Settings, UnitSettings
 
 _TRIGGERS = {
     "start": "loadshare had just entered this state",
     "demand": "the demand changed",
-    "units": "a unit's status, limits or load changed",
+    "units": "a unit's status, limits, load or deviation changed",
     "pattern": "a unit's mill pattern changed",
     "trial": "the on/off trial began a block of the other kind",
     "plan": "the plan began or ceased to ask for room",
@@ -21,22 +22,22 @@ _TRIGGERS = {
     "ramp": "the setpoints were still on their way to the target",
     "tracking": "a unit's actual moved",
 }
-_ROLES = {
+_OLD_CAUSES = {
+    "plan": "the split kept room for a steep change in the forecast",
+    "calm": "kept from swapping load for a saving that would not pay for the move",
+    "trial": "the target was equal loading",
+}
+_MODES = {
     "offline": "it was offline",
+    "going offline": "its online flag had just fallen",
     "local": "it was in local",
+    "going local": "its remote flag had just fallen",
     "bad input": "one of its flags or limits had bad quality",
     "refusing": "the server was refusing its setpoint",
     "too low": "it was far below its minimum load",
-    "not following": "it was not following its setpoint",
+    "too high": "it was far above its maximum load",
+    "not following": "it was not following its setpoint",  # before format 3
     "no range": "its live limits left no load to set",
-}
-_LIMITS = {
-    "min_mw": "its minimum load",
-    "max_mw": "its maximum load",
-    "high_limit": "its live high limit (a derate)",
-    "low_limit": "its live low limit",
-    "nox_limit": "its NOx licence",
-    "zone": "the edge of a forbidden zone",
 }
 
 
@@ -62,7 +63,7 @@ def describe_decision(config: Record, decision: Record, write: Record | None) ->
         yield f"The actual total was {total_mw:.2f} MW, {off_mw:+.2f} MW against the demand."
     yield ""
     for index, unit in enumerate(settings.units):
-        yield _unit(unit, index, allocation, inputs.units[index], controlling) + _outcome(
+        yield _unit(settings, index, allocation, inputs.units[index], controlling) + _outcome(
             unit, index, allocation, write
         )
     yield ""
@@ -90,33 +91,37 @@ def _regulation(allocation: Allocation) -> Iterator[str]:
 
 
 def _unit(
-    unit: UnitSettings, index: int, allocation: Allocation, inputs: UnitInputs, controlling: bool
+    settings: Settings, index: int, allocation: Allocation, inputs: UnitInputs, controlling: bool
 ) -> str:
-    load, target, role = allocation.loads_mw[index], allocation.targets_mw[index], allocation.roles[index]
-    if role in _ROLES:
-        return f"{unit.name} was counted at {load:.2f} MW and not steered, because {_ROLES[role]}."
+    name, mode, target = settings.units[index].name, allocation.modes[index], allocation.targets_mw[index]
+    if mode in _MODES:
+        return f"{name} was counted at {target:.2f} MW and not steered, because {_MODES[mode]}."
     actual = inputs.actual.usable if inputs.actual else None
-    text = f"{unit.name} was {'set to' if controlling else 'advised'} {load:.2f} MW"
+    text = (
+        f"{name} was set to {allocation.setpoints_mw[index]:.2f} MW"
+        if controlling
+        else f"{name} was advised {target:.2f} MW"
+    )
     text += "" if actual is None else f" (actual {actual:.2f} MW)"
     if allocation.regulation_mw:
-        load = allocation.base_mw[index]
-        text += (
-            f", as {allocation.regulation_mw[index]:+.2f} MW of regulation on a base point of {load:.2f} MW"
-        )
-    if abs(load - target) > max(0.005, inputs.grid.step_mw):
-        text += f", ramping toward {target:.2f} MW"
-    held = [words for key, words in _LIMITS.items() if f"{unit.name}.{key}" in allocation.solution.binding]
-    if unit.name in allocation.solution.over_licence:
-        return f"{text}: its cleanest load, since it is over its licence at every load."
-    if inputs.bias is not None and inputs.bias.usable:
-        return f"{text}: its share, with a bias of {inputs.bias.usable:+.2f} MW as far as it had room."
-    if held:
-        return f"{text}: held there by {' and '.join(held)}."
-    if allocation.solution.found_by == "plan":
-        return f"{text}: the split kept room for a steep change in the forecast."
-    if allocation.solution.found_by == "calm":
-        return f"{text}: kept from swapping load for a saving that would not pay for the move."
-    return f"{text}: no limit of its own held it; the split with the others set its load."
+        share_mw, base_mw = allocation.regulation_mw[index], allocation.base_of(index)
+        text += f", as {share_mw:+.2f} MW of regulation on a base point of {base_mw:.2f} MW"
+    if not allocation.solution.bands_mw and not any(
+        key.startswith(f"{name}.") for key in allocation.solution.binding
+    ):
+        # Before format 3 only a unit's limits were named, and the rest is known for the plant as a whole.
+        if inputs.bias is not None and inputs.bias.usable:
+            return f"{text}: its share, with a bias of {inputs.bias.usable:+.2f} MW as far as it had room."
+        if cause := _OLD_CAUSES.get(allocation.solution.found_by):
+            return f"{text}, with a target of {target:.2f} MW: {cause}."
+    text += f": {why(settings, allocation, index, inputs.grid.step_mw).text}."
+    if not allocation.solution.bands_mw:
+        return text
+    deviation_mw = allocation.deviations_mw[index] if allocation.deviations_mw else 0.0
+    made_up = (
+        ", which the others made up for" if allocation.made_up_mw and allocation.made_up_mw[index] else ""
+    )
+    return f"{text} Mode: {mode}; deviation {deviation_mw:+.2f} MW{made_up}."
 
 
 def _outcome(unit: UnitSettings, index: int, allocation: Allocation, write: Record | None) -> str:
@@ -148,8 +153,10 @@ def _economy(settings: Settings, allocation: Allocation) -> Iterator[str]:
         )
     if reserves := [name for name in solution.binding if name.startswith("reserve_") and "." not in name]:
         yield f"The split was held by {' and '.join(reserves)}."
+    if solution.pin_cost:
+        yield f"The operator's pins cost {solution.pin_cost:,.1f} {measure}."
     if solution.found_by == "calm" or solution.passed_up:
-        yield f"To stay calm, a saving of {solution.passed_up:,.1f} {measure} was passed up."
+        yield f"To suppress moves, a saving of {solution.passed_up:,.1f} {measure} was passed up."
     if allocation.deferred:
         yield f"A saving of {allocation.deferred:,.1f} {measure} waited on base points still on their way."
 

@@ -23,7 +23,9 @@ _PER_UNIT = (
     "base_mw",
     "regulation_mw",
     "actual_mw",
+    *("modes", "bands_mw", "starts_mw", "deviations_mw", "made_up_mw", "nox_offsets", "prices"),
 )
+_PLANT_INPUTS = ("demand", "enable", "dcs_heartbeat", "frequency")
 _CSV_COLUMNS = (
     *("seq", "time", "kind", "state", "trigger", "demand_mw", "imbalance_mw", "heat", "baseline_heat"),
     *("cost", "baseline_cost", "status", "lower_bound", "gap", "binding", "detail"),
@@ -54,6 +56,8 @@ def expanded(reader: Reader, since_us: int | None, until_us: int | None) -> Iter
 
 def expand(record: Record, names: list[str]) -> dict[str, Any]:
     line = {"seq": record.seq, "time": format_time(record.time_us), "kind": record.kind, **record.body}
+    if "bands_mw" in line:  # since format 3
+        line.setdefault("modes", line["roles"])
     if "regulation_mw" in line:
         line["base_mw"] = decode_allocation(record.body).base_mw
     for key in _PER_UNIT:
@@ -63,7 +67,7 @@ def expand(record: Record, names: list[str]) -> dict[str, Any]:
             }
     if "inputs" in line:
         inputs = line["inputs"]
-        line["inputs"] = _readings((role, inputs.get(role)) for role in ("demand", "enable", "dcs_heartbeat"))
+        line["inputs"] = _readings((role, inputs.get(role)) for role in _PLANT_INPUTS)
         line["inputs"]["units"] = {
             name: _readings(zip(UNIT_INPUTS, row, strict=False))
             for name, row in zip(names, inputs["units"], strict=True)

@@ -1,4 +1,4 @@
-"""The files, the row and its hash, which formats 1 and 2 share. Every later release must read both."""
+"""The files, the row and its hash, which all formats share. Every later release must read each of them."""
 
 import hashlib
 import json
@@ -11,10 +11,10 @@ from typing import Any, NamedTuple, Self
 
 from loadshare.errors import InputError
 
-FORMAT = 2
+FORMAT = 3
 NO_HASH = bytes(32)
 
-# The kinds that are few. SQLite uses the index `events`, of either format, only if a query repeats this.
+# The kinds that are few. SQLite uses the index `events`, of any format, only if a query repeats this.
 EVENT = "kind NOT IN ('decision', 'write') AND kind != 'measured'"
 
 SCHEMA = f"""

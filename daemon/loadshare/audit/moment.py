@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from loadshare.audit.format import Record, format_time
 from loadshare.audit.measured import AVERAGE, WINDOW_US, Window, decode_window, is_over
 from loadshare.audit.reader import Reader
+from loadshare.conditions import CONDITIONS, remedies
 
 _USUAL_SILENCE_US = 60_000_000  # a running daemon is seldom quiet for longer
 
@@ -63,7 +64,10 @@ class Moment:
             yield f"At {when} loadshare was starting."
             return
         yield f"At {when} the recorded state was {event.body['state']}: {event.body['reason']}."
-        yield from (f"Alarm: {alarm['text']}." for alarm in event.body["alarms"])
+        yield from (f"What to do: {remedy}." for remedy in remedies(event.body["reason"]))
+        for alarm in event.body["alarms"]:
+            known = CONDITIONS.get(alarm["code"])
+            yield f"Alarm: {alarm['text']}." + (f" What to do: {known.remedy}." if known else "")
 
     def _window(self) -> Window | None:
         """The one that holds the moment or, while that is still open, the one before."""

@@ -17,6 +17,7 @@ NOT_CHECKED = (
     "reserve, biases, a plan's room, and the figures of heat and saving",
     "the NOx average of the setpoints",
     "a miss of the demand while that average is near its limit, or that only a zone crossing would mend",
+    "from format 3, deviations, and a miss of the demand that units with ramps could have lessened",
     "a unit's ramp just after a hold, a hand-over or a runback",
     "that a setpoint which only tracks its unit agrees with the meter",
 )
@@ -34,30 +35,33 @@ def recheck(settings: Settings, solved: Solved) -> Iterator[Finding]:
         model if model.fuel_price == u.fuel_price else replace(model, fuel_price=u.fuel_price)
         for model, u in zip(models, solved.units, strict=True)
     ]
-    plant = replace(settings.plant, units=tuple(models))
+    limit = solved.average_limit or settings.plant.nox_average_limit
+    plant = replace(settings.plant, units=tuple(models), nox_average_limit=limit)
     if not abs(solved.demand_mw - solved.demand_read_mw) <= settings.control.deadband_mw + _SLACK_MW:
         yield "demand_mw", f"the demand read {solved.demand_read_mw:g} MW"
     yield from (("setpoints_mw", fault) for fault in _setpoint_faults(plant, solved))
     yield from (("targets_mw", fault) for fault in _target_faults(settings, plant, solved))
 
 
-def _delivered_mw(loads_mw: Sequence[float]) -> float:
-    """What counts toward the demand. Every check of a total goes through here."""
-    return sum(loads_mw)
-
-
 def _setpoint_faults(plant: Plant, solved: Solved) -> Iterator[str]:
     for model, unit in zip(plant.units, solved.units, strict=True):
-        mw = unit.setpoint_mw
-        if mw is not None and not unit.may_leave_range and not model.min_mw <= mw <= model.max_mw:
+        mw, (low, high) = unit.setpoint_mw, _range_mw(model, unit)
+        if mw is not None and not unit.may_leave_range and not low <= mw <= high:
             yield f"{model.name} is outside its range"
         if solved.controlling and unit.steered:
             yield from [f"{model.name} has no setpoint"] if mw is None else _step_faults(model, unit, mw)
-    short_mw = solved.demand_mw - _delivered_mw(solved.loads_mw)
+    short_mw = solved.demand_mw - solved.made_up_mw - sum(solved.loads_mw)
     if not abs(short_mw - solved.imbalance_mw) <= _SLACK_MW:
         yield f"the imbalance is {short_mw:.2f} MW, not the recorded {solved.imbalance_mw:.2f}"
     if solved.controlling and (spare_mw := _spare_mw(plant, solved, short_mw)) > _SLACK_MW:
         yield f"they miss the demand by {abs(short_mw):.2f} MW, with room and ramp for {spare_mw:.2f} of it"
+
+
+def _range_mw(model: Unit, unit: SolvedUnit) -> Span:
+    """Out to a setpoint that a reload has left outside it."""
+    if not unit.eases_in or unit.start_mw is None:
+        return model.min_mw, model.max_mw
+    return min(model.min_mw, unit.start_mw - _SLACK_MW), max(model.max_mw, unit.start_mw + _SLACK_MW)
 
 
 def _step_faults(model: Unit, unit: SolvedUnit, mw: float) -> Iterator[str]:
@@ -65,10 +69,11 @@ def _step_faults(model: Unit, unit: SolvedUnit, mw: float) -> Iterator[str]:
     began_over = start_mw is None or any(
         _over_licence(model, unit, from_mw) for from_mw in (start_mw, _clamp(start_mw, unit.band_mw))
     )
-    returning = ramped and unit.analysed and began_over
+    returning = ramped and (unit.analysed or unit.eases_in) and began_over
     yield from _limit_faults(model, unit, mw, crossing=ramped, returning=returning)
     if start_mw is not None and (allowed := _allowed_mw(model, unit)):
         # A limit overrides the ramp.
+        allowed = ((0.0, math.inf),) if unit.eases_in else allowed
         low = min(start_mw - unit.ramp_left_mw[0], allowed[-1][1])
         high = max(start_mw + unit.ramp_left_mw[1], allowed[0][0])
         if abs(mw - _clamp(mw, (low, high))) > 2 * unit.count_mw + _SLACK_MW:
@@ -79,7 +84,8 @@ def _limit_faults(
     model: Unit, unit: SolvedUnit, mw: float, *, crossing: bool = False, returning: bool = False
 ) -> Iterator[str]:
     """A ramp may be `crossing` a zone, or `returning` to a NOx cap that an analyser has moved."""
-    if not max(model.min_mw, unit.live_mw[0]) <= mw <= min(model.max_mw, unit.live_mw[1]):
+    low, high = _range_mw(model, unit) if crossing else (model.min_mw, model.max_mw)
+    if not max(low, unit.live_mw[0]) <= mw <= min(high, unit.live_mw[1]):
         yield f"{model.name} is outside its limits"
     if not crossing and any(low < mw < high for low, high in model.zones):
         yield f"{model.name} is in a forbidden zone"
@@ -94,7 +100,7 @@ def _spare_mw(plant: Plant, solved: Solved, short_mw: float) -> float:
     for model, unit, mw in zip(plant.units, solved.units, loads, strict=True):
         end = _side(model, unit, mw)[up]
         if (left_mw := unit.ramp_left_mw[up]) < math.inf:
-            start_mw = unit.start_mw
+            start_mw = None if unit.eases_in else unit.start_mw
             reach = mw if start_mw is None else start_mw + (left_mw if up else -left_mw)
             end = _clamp(reach, (min(mw, end), max(mw, end)))
         ends.append(end)
@@ -102,9 +108,9 @@ def _spare_mw(plant: Plant, solved: Solved, short_mw: float) -> float:
     if any(_over_average(plant, solved, each, -_AVERAGE_MARGIN) for each in (loads, ends)):
         return 0.0  # the average ranks above the demand
     # Regulation takes no target across a zone, so the setpoints aim no further than this.
-    aim_mw = (min if up else max)(solved.demand_mw, _delivered_mw(furthest), _delivered_mw(ends))
+    aim_mw = (min if up else max)(solved.demand_mw - solved.made_up_mw, sum(furthest), sum(ends))
     rounding_mw = 2 * sum(unit.count_mw for unit in solved.units)
-    return (aim_mw - _delivered_mw(loads)) * (1 if up else -1) - rounding_mw
+    return (aim_mw - sum(loads)) * (1 if up else -1) - rounding_mw
 
 
 def _target_faults(settings: Settings, plant: Plant, solved: Solved) -> Iterator[str]:
@@ -118,7 +124,7 @@ def _target_faults(settings: Settings, plant: Plant, solved: Solved) -> Iterator
     slack = abs(cost) * max(settings.solver.tolerance, _SLACK) + 1e-9
     if not abs(cost - solved.objective) <= slack:
         yield f"it costs {cost:.10g}, not the recorded {solved.objective:.10g}"
-    short_mw = solved.sustained_mw - _delivered_mw(targets)
+    short_mw = solved.sustained_mw - solved.made_up_mw - sum(targets)
     best = solve(
         plant,
         max(0.0, short_mw + sum(unit.target_mw for unit in solved.units if not unit.offline)),

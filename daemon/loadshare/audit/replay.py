@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from cdesimplex import Work
 from loadshare import __version__
-from loadshare.audit import old_formats
+from loadshare.audit import decoders
 from loadshare.audit.bodies import OCCASIONAL, decode_allocation, decode_inputs, encode_allocation
 from loadshare.audit.format import Record
 from loadshare.audit.history import settings_of
@@ -48,7 +48,7 @@ def replay(reader: Reader, since_us: int | None = None, until_us: int | None = N
 
 
 def findings(settings: Settings, body: dict[str, Any]) -> list[Difference]:
-    solved = old_formats.decode(settings, body)
+    solved = decoders.decode(settings, body)
     return [Difference(field, body[field], fault) for field, fault in recheck(settings, solved)]
 
 
@@ -60,7 +60,7 @@ def differences(settings: Settings, body: dict[str, Any]) -> list[Difference]:
         snapshot,
         body["now"],
         force=body["trigger"] if body["trigger"] in FORCED_TRIGGERS else None,
-        work=[Work(*work) for work in body["work"]],
+        replaying=[Work(*work) for work in body["work"]],
     )
     if decision.allocation is None:
         return [

@@ -21,6 +21,8 @@ class SolvedUnit(NamedTuple):
     start_mw: float | None = None  # of this step; None where the record does not give it
     ramp_left_mw: Span = (math.inf, math.inf)  # how far this step could fall, and rise
     pattern: str | None = None
+    # Format 3: only live limits cut a setpoint, and `start_mw` is after that. `ramp_left_mw` is at the most.
+    eases_in: bool = False
 
 
 class Solved(NamedTuple):
@@ -34,6 +36,8 @@ class Solved(NamedTuple):
     objective: float
     lower_bound: float | None
     over_licence: tuple[str, ...]
+    made_up_mw: float = 0.0  # deviations that count as delivered
+    average_limit: float | None = None  # as solved for, where those tightened it
 
     @property
     def loads_mw(self) -> list[float]:

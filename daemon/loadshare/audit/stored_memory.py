@@ -4,44 +4,63 @@ from collections.abc import Mapping
 from typing import Any
 
 from loadshare.audit.shorthand import without_trailing
-from loadshare.control import Allocation, Memory, State
-from loadshare.control.lineup import STEERED
-from loadshare.control.memory import BasePoints, Belief, Push, Setpoint, Signals
+from loadshare.control import Allocation, Memory, State, memory
+from loadshare.control.modes import Mode
 
+# The type of each field that is a part of its own.
+_PARTS: dict[str, Any] = {
+    **dict.fromkeys(
+        ("high_limit", "low_limit", "deviating", "counted", "bias", "pin", "jumped"), memory.Debounced
+    ),
+    "pattern": memory.Debounced,
+    "meter": memory.Meter,
+    "stack": memory.Stack,
+    "barrier": memory.Barrier,
+    "mills": memory.MillChange,
+    "cut": memory.Cut,
+}
 _DEFAULTS: dict[type, list[Any]] = {
     kind: [kind._field_defaults.get(name, ...) for name in kind._fields]
-    for kind in (BasePoints, Belief, Setpoint, Signals)
+    for kind in (*_PARTS.values(), memory.Signals, memory.Setpoint, memory.Target, memory.GridEvent)
 }
-_PARTS = {**dict.fromkeys(("stack", "high_limit", "low_limit", "counted", "pattern"), Belief), "push": Push}
 
 
-def encode_memory(memory: Memory, allocation: Allocation) -> list[Any]:
-    """Targets that the decision itself holds are null, and so are roles when all are steered."""
-    base: Any = memory.base
-    if base.targets_mw == allocation.targets_mw:
-        base = base._replace(targets_mw=None)
-    if set(base.roles) == {STEERED}:
-        base = base._replace(roles=())
+def encode_memory(kept: Memory, allocation: Allocation) -> list[Any]:
+    """Targets that the decision itself holds are null, and the mode of a steered unit is left out."""
+    target: Any = kept.target
+    if target.loads_mw == allocation.targets_mw:
+        target = target._replace(loads_mw=None)
     units = [
-        [_row(signals), _row(setpoint)]
-        for signals, setpoint in zip(memory.signals, memory.setpoints, strict=True)
+        without_trailing([_row(signals), _row(setpoint), mode.value], [None, None, Mode.STEERED])
+        for signals, setpoint, mode in kept.units
     ]
-    return without_trailing([memory.at, int(memory.state), _row(base), units, memory.paused_at], [None] * 5)
+    row = [
+        kept.at,
+        int(kept.state),
+        _row(target),
+        units,
+        kept.paused_at,
+        kept.grid_event and _row(kept.grid_event),
+    ]
+    return without_trailing(row, [None] * len(row))
 
 
 def decode_memory(body: Mapping[str, Any], allocation: Allocation) -> Memory:
-    at, state, row, units, *paused_at = body["memory"]
-    base = _part(BasePoints, row)
-    if base.targets_mw is None:
-        base = base._replace(targets_mw=allocation.targets_mw)
-    base = base._replace(roles=base.roles or (STEERED,) * len(base.targets_mw))
+    at, state, row, rows, paused_at, event = [*body["memory"], None, None][:6]
+    target = _part(memory.Target, row)
+    units = tuple(
+        memory.UnitMemory(
+            _part(memory.Signals, signals), _part(memory.Setpoint, setpoint), Mode(*mode or ["steered"])
+        )
+        for signals, setpoint, *mode in rows
+    )
     return Memory(
         at,
         State(state),
-        tuple(_part(Signals, signals) for signals, _ in units),
-        base,
-        tuple(_part(Setpoint, setpoint) for _, setpoint in units),
-        paused_at[0] if paused_at else None,
+        target._replace(loads_mw=allocation.targets_mw) if target.loads_mw is None else target,
+        units,
+        paused_at,
+        event and _part(memory.GridEvent, event),
         # A cycle either replaces the solution that it remembers, or carries it into its own record.
         allocation.solution,
     )
@@ -49,13 +68,17 @@ def decode_memory(body: Mapping[str, Any], allocation: Allocation) -> Memory:
 
 def _row(part: Any) -> list[Any]:
     values = without_trailing(list(part), _DEFAULTS[type(part)])
-    return [_row(value) if type(value) is Belief else value for value in values]
+    return [_row(value) if type(value) in _DEFAULTS else value for value in values]
 
 
 def _part(kind: Any, row: list[Any]) -> Any:
     return kind(
         *(
-            value if not isinstance(value, list) else _PARTS[name](*value) if name in _PARTS else tuple(value)
+            value
+            if not isinstance(value, list)
+            else _part(_PARTS[name], value)
+            if name in _PARTS
+            else tuple(value)
             for name, value in zip(kind._fields, row, strict=False)
         )
     )

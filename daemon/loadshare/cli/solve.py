@@ -29,6 +29,10 @@ def solve(
     pattern: Annotated[
         list[str] | None, typer.Option(metavar="UNIT=VALUE", help="Put a unit's mill pattern in force.")
     ] = None,
+    pin: Annotated[
+        list[str] | None,
+        typer.Option(metavar="UNIT=MW", help="Hold a unit at a load, and say what that costs."),
+    ] = None,
     seed: Annotated[int | None, typer.Option(metavar="N", help="The seed of the search.")] = None,
     method: Annotated[str | None, typer.Option(help="certified, search or published.")] = None,
     as_json: JsonFlag = False,
@@ -42,7 +46,7 @@ def solve(
     if bad := [mw for mw in demand or () if not 0 <= mw < math.inf]:
         raise InputError(f"--demand {bad[0]:g} is not a load; give a finite number of MW, 0 or more")
     settings = with_patterns(load(config), pattern or ())
-    study = WhatIf(settings, offline or (), method=method, seed=seed)
+    study = WhatIf(settings, offline or (), method=method, seed=seed, pins=pin or ())
     asked = demand or []
     answers = []
     for mw in [*asked, *(study.steps(table) if table is not None else ())]:
@@ -73,11 +77,13 @@ def _print_rows(settings: "Settings", answers: "list[Answer]") -> None:
             *(f"{mw:.2f}" for mw in answer.result.allocation_mw.values()),
             f"{answer.result.objective:,.1f}",
             f"{answer.saving_pct:.2f}%",
+            *(["" if answer.pin_cost is None else f"{answer.pin_cost:,.1f}"] if answer.pinned else ()),
             answer.result.status,
         ]
         for answer in answers
     ]
-    headers = ["Demand MW", *names, _objective_name(settings), "Saving", "Status"]
+    pin = ["Pin's cost"] if answers[0].pinned else []
+    headers = ["Demand MW", *names, _objective_name(settings), "Saving", *pin, "Status"]
     print_table(headers, rows, left=[len(headers) - 1])
     say("Savings are modelled, against equal loading.")
 
@@ -106,5 +112,9 @@ def _print_one(settings: "Settings", answer: "Answer") -> None:
         "" if result.marginal_heat_rate is None else f"; marginal {result.marginal_heat_rate:,.2f} per MWh"
     )
     say(f"{_objective_name(settings)}: {result.objective:,.1f}{marginal}")
+    if answer.pin_cost is not None:
+        unit = "an hour" if settings.priced else f"{settings.heat_unit}/h"
+        share = answer.pin_cost / (result.objective - answer.pin_cost or 1.0)
+        say(f"The pin costs {answer.pin_cost:,.1f} {unit} ({share:.2%}) more than the best split without it.")
     say(f"Modelled saving against equal loading: {answer.saving_pct:.2f}%")
     say()

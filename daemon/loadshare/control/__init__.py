@@ -6,15 +6,16 @@ heartbeat sets `heartbeat_s` to its step. `Decision.allocation` is None when the
 when nothing has changed since the last one. Each allocation carries its equal-loading baseline.
 """
 
+from loadshare.conditions import Alarm
 from loadshare.control.baseline import equal_loading
 from loadshare.control.cycle import FORCED_TRIGGERS, decide, still_holds
-from loadshare.control.decision import Alarm, Allocation, Decision, Solution, State
+from loadshare.control.decision import Allocation, Decision, Solution, State
 from loadshare.control.grid import Grid
 from loadshare.control.memory import Memory, after_reload
-from loadshare.control.regulation.ramp import after_write
 from loadshare.control.signals.pattern import in_force
 from loadshare.control.snapshot import GOOD, Health, Reading, Snapshot, UnitInputs
 from loadshare.control.states import as_shown, assess
+from loadshare.control.step.ramp import after_write
 
 __all__ = [
     "FORCED_TRIGGERS",

@@ -1,140 +1,169 @@
-"""What needs attention while control goes on. docs/alarms.md says what to do about each."""
+"""What needs attention while control goes on. `loadshare.conditions` has each alarm's words and delay."""
 
+import math
 from collections.abc import Iterator
 
-from loadshare.control.basepoints import Target
-from loadshare.control.basepoints.room import reserve_missing_mw
-from loadshare.control.decision import Alarm
-from loadshare.control.lineup import (
-    BAD_INPUT,
-    NO_RANGE,
-    NOT_FOLLOWING,
-    TOO_LOW,
-    Place,
-    average_excess,
-    bad_inputs,
-)
-from loadshare.control.memory import AlarmTimer, AlarmTimers
-from loadshare.control.pace import pace_of
-from loadshare.control.regulation.step import Step
+from loadshare.conditions import CONDITIONS, Alarm, alarm
+from loadshare.control import ladder
+from loadshare.control import thresholds as t
+from loadshare.control.lineup import Lineup, UnitState, bad_inputs
+from loadshare.control.memory import AlarmTimer, AlarmTimers, Debounced, Memory
+from loadshare.control.modes import Mode
+from loadshare.control.ranges import beyond, envelope
+from loadshare.control.signals.delay import debounced
+from loadshare.control.signals.deviation import off_nominal_hz
 from loadshare.control.signals.stack import offset_bound
-from loadshare.control.snapshot import Reading
-from loadshare.settings import Settings
+from loadshare.control.snapshot import Snapshot
+from loadshare.control.step import Step
+from loadshare.control.target import Found
 
-_ON_DELAY_S = 2.0
-_AT_ONCE = frozenset({"not_following", "write_refused", "over_average"})  # no noise raises these
-# An alarm that keeps coming back clears four times more slowly each time, until it has long stayed away.
-_OFF_DELAY_S, _MOST_OFF_DELAY_S, _FORGET_S = 2.0, 300.0, 900.0
+_OF_MODES = {Mode.NO_RANGE: "no_range", Mode.TOO_LOW: "too_low", Mode.TOO_HIGH: "too_high"}
+_SLIGHT_MW = 0.1
+_MOST_NAMED = 8
 
 
-def of_signals(settings: Settings, lineup: list[Place]) -> Iterator[Alarm]:
+def of_signals(lineup: Lineup, snapshot: Snapshot, memory: Memory) -> Iterator[Alarm]:
     """These are watched in every connected state."""
-    for found in lineup:
-        name, inputs = found.unit.name, found.inputs
-        if found.role == BAD_INPUT:
-            yield Alarm("bad_input", name, f"{name} is not steered: {', '.join(bad_inputs(inputs))}")
-        elif found.role == NO_RANGE:
-            yield Alarm("no_range", name, f"{name} is not steered: its live limits leave no load to set")
-        elif found.role == TOO_LOW:
-            yield Alarm("too_low", name, f"{name} is not steered: it is far below its minimum load")
-        elif found.role == NOT_FOLLOWING:
-            yield Alarm(
-                "not_following", name, f"{name} is not following its setpoint; it counts at its actual"
-            )
-        if inputs.refusing:
-            yield Alarm("write_refused", name, f"{name} is not steered: the server refuses its setpoint")
-        if (fault := found.signals.meter_fault) and (fault == "frozen" or not inputs.offline):
-            counts = "counts as 0" if inputs.offline else "is not counted at its meter"
-            yield Alarm("bad_actual", name, f"{name} {counts}: its actual {found.meter_fault}")
-        if inputs.bias is not None and inputs.bias.usable is None:
-            yield Alarm("bad_bias", name, f"{name} runs without a bias: bias {inputs.bias.fault}")
-        if inputs.pattern is not None and not inputs.offline:
-            yield from _of_the_pattern(found, inputs.pattern)
-        if inputs.nox is not None and not inputs.offline:
-            yield from _of_the_stack(settings, found)
-
-
-def _of_the_pattern(found: Place, reading: Reading) -> Iterator[Alarm]:
-    name, pattern = found.unit.name, found.unit.pattern
-    runs = (
-        f"{name} runs on its own curves and limits" if pattern is None else f"{name} keeps pattern {pattern}"
-    )
-    if reading.usable is None:
-        yield Alarm("pattern_unknown", name, f"{runs}: pattern {reading.fault}")
-    elif pattern is None and reading.usable not in found.unit.pattern_by_code:
-        value = f"the value {reading.usable:.0f}" if reading.usable % 1 == 0 else "the value of its tag"
-        yield Alarm("pattern_unknown", name, f"{runs}: no [[unit.pattern]] has {value}")
-
-
-def _of_the_stack(settings: Settings, found: Place) -> Iterator[Alarm]:
-    name, limit, reading, stack = (
-        found.unit.name,
-        found.unit.model.nox_limit,
-        found.inputs.nox,
-        found.signals.stack,
-    )
-    if reading is not None and reading.usable is None:
-        yield Alarm("nox_reading", name, f"{name} keeps its last NOx offset: nox {reading.fault}")
-    elif reading and limit and (reading.usable or 0.0) > limit * 1.005:  # running at the limit is no breach
-        yield Alarm("nox_measured", name, f"{name} measures NOx above its licence")
-    if stack is not None and abs(stack.value) > 0.98 * offset_bound(settings, found.unit):
-        yield Alarm(
-            "nox_offset", name, f"{name}'s NOx offset is at its bound: the curve or analyser is wrong"
+    if (frequency := snapshot.frequency) and off_nominal_hz(frequency) is None:
+        yield alarm(
+            "frequency", why=frequency.fault if frequency.usable is None else "is near neither 50 nor 60 Hz"
         )
+    elif memory.grid_event and lineup.now > memory.grid_event.since + 2 * t.GRID_EVENT_S:
+        yield alarm("frequency", why="has been off nominal for half an hour, and deviations stand still")
+    for unit in lineup.units:
+        name, inputs, signals = unit.config.name, unit.inputs, unit.signals
+        if _tripped(lineup, unit):
+            yield alarm("trip", name)
+        if inputs.refusing:
+            yield alarm("write_refused", name)
+        if signals.meter.fault and (signals.meter.fault == "frozen" or not inputs.offline):
+            counts = "counts as 0" if inputs.offline else "is not counted at its meter"
+            yield alarm("bad_actual", name, counts=counts, why=unit.meter_fault)
+        for code, order in (("bad_bias", inputs.bias), ("bad_pin", inputs.pin)):
+            if order is not None and order.usable is None:
+                yield alarm(code, name, why=order.fault)
+        if not inputs.offline:
+            yield from _of_a_running_unit(lineup, unit)
 
 
-def of_control(settings: Settings, lineup: list[Place], target: Target, step: Step) -> Iterator[Alarm]:
-    solution = target.solution
-    for found in lineup if solution.over_licence else ():
-        if (name := found.unit.name) in solution.over_licence and found.steered:
-            yield Alarm(
-                "over_licence", name, f"{name} is over its NOx licence at every load; set to its cleanest"
-            )
-    if average_excess(settings, lineup, step.loads_mw) > 0:
-        yield Alarm("over_average", "", "the NOx average is over nox_average_limit")
-    if keys := reserve_missing_mw(settings, lineup, target.base.targets_mw):
-        yield Alarm("reserve_short", "", f"{' and '.join(keys)} cannot be held at this demand")
-    if why := _unmet(lineup, target, step):
-        yield Alarm("unmet_demand", "", f"the demand cannot be met: {why}")
+def _tripped(lineup: Lineup, unit: UnitState) -> bool:
+    return unit.signals.tripped_at is not None and lineup.now < unit.signals.tripped_at + t.TRIP_S
 
 
-def _unmet(lineup: list[Place], target: Target, step: Step) -> str | None:
-    binding, base = target.solution.binding, target.base
+def _of_a_running_unit(lineup: Lineup, unit: UnitState) -> Iterator[Alarm]:
+    name, model, inputs, signals = unit.config.name, unit.config.model, unit.inputs, unit.signals
+    if not unit.steered and (bad := ", ".join(bad_inputs(inputs))):
+        yield alarm("bad_input", name, why=bad)
+    if unit.mode in _OF_MODES:
+        yield alarm(_OF_MODES[unit.mode], name)
+    if signals.deviating.value and signals.deviation_mw:
+        yield alarm("not_following", name, side="below" if signals.deviation_mw < 0 else "above")
+    if unit.setpoint.in_force and beyond(unit.setpoint.mw or 0.0, (model.min_mw, model.max_mw)):
+        yield alarm("outside_range", name, low=f"{model.min_mw:g}", high=f"{model.max_mw:g}")
+    if (code := inputs.pattern) is not None:
+        pattern, value = unit.config.pattern, code.usable
+        runs = "runs on its own curves and limits" if pattern is None else f"keeps pattern {pattern}"
+        if value is None:
+            yield alarm("pattern_unknown", name, runs=runs, why=f"pattern {code.fault}")
+        elif pattern is None and value not in unit.config.pattern_by_code:
+            what = f"the value {value:.0f}" if value % 1 == 0 else "the value of its tag"
+            yield alarm("pattern_unknown", name, runs=runs, why=f"no [[unit.pattern]] has {what}")
+    if inputs.nox is not None and inputs.nox.usable is None:
+        yield alarm("nox_reading", name, why=inputs.nox.fault)
+    elif inputs.nox and (inputs.nox.usable or 0.0) > (model.nox_limit or math.inf) * (1 + t.NOX_MARGIN):
+        yield alarm("nox_measured", name)
+    if (stack := signals.stack) and abs(stack.error) > 0.98 * offset_bound(lineup.settings, unit.config):
+        yield alarm("nox_offset", name)
+    if stack and stack.barrier and lineup.now < stack.barrier.until:
+        yield alarm("nox_barrier", name, side="low" if stack.barrier.way > 0 else "high")
+
+
+def of_control(lineup: Lineup, found: Found, step: Step) -> Iterator[Alarm]:
+    plant, steered = lineup.settings.plant, [unit for unit in lineup.units if unit.steered]
+    yield from (
+        alarm("over_licence", u.config.name) for u in steered if u.config.name in found.solution.over_licence
+    )
+    if lineup.excess(step.loads_mw, plant.nox_average_limit) > 0:
+        yield alarm("over_average")
+    if not steered:
+        yield alarm("nothing_steered")
+    slight_mw = _SLIGHT_MW + sum(unit.inputs.grid.step_mw for unit in steered)
+    asked = [(key, up) for key, up in ladder.RESERVES[::-1] if steered and getattr(plant, key)]
+    short = [
+        k
+        for k, up in asked
+        if sum(ladder.reserves_mw(lineup, step.loads_mw, up)) < getattr(plant, k) - slight_mw
+    ]
+    if short:
+        yield alarm("reserve_short", keys=" and ".join(short))
+    short_mw = found.target.demand_mw - lineup.made_up_mw - sum(step.loads_mw)
+    if why := _unmet(lineup, found, step, short_mw, slight_mw):
+        yield alarm("unmet_demand", why=why)
+        yield from _of_other_patterns(lineup, found, short_mw)
+
+
+def _unmet(lineup: Lineup, found: Found, step: Step, short_mw: float, slight_mw: float) -> str | None:
+    """Why the demand is out of reach, if it is: what has gone wrong, or else the limits that bind."""
+    units, target, pairs = lineup.units, found.target, list(zip(lineup.units, step.loads_mw, strict=True))
     # The sustained demand lags, and can still be out of reach when the demand itself is met.
-    left_mw = base.demand_mw - sum(base.targets_mw) - sum(step.regulation_mw)
-    if target.solution.status == "infeasible" and (not step.regulation_mw or abs(left_mw) > 0.1):
-        return ", ".join(binding[:8]) + (" and more" if len(binding) > 8 else "") or "no unit is steered"
-    short_mw = base.demand_mw - sum(step.loads_mw)
-    moved = any(f.steered and mw != f.setpoint.mw for f, mw in zip(lineup, step.loads_mw, strict=True))
-    if moved or abs(short_mw) <= 0.1 + sum(found.inputs.grid.step_mw for found in lineup):
+    left_mw = target.demand_mw - lineup.made_up_mw - sum(target.loads_mw) - sum(step.regulation_mw)
+    if found.solution.status == "infeasible" and (not step.regulation_mw or abs(left_mw) > _SLIGHT_MW):
+        causes = [
+            f"{unit.config.name} has tripped" for unit in units if left_mw > 0 and _tripped(lineup, unit)
+        ]
+        causes += [
+            f"{u.config.name} is not following"
+            for u in units
+            if u.signals.deviating.value and u.made_up_mw * left_mw < 0
+        ]
+        causes = (
+            causes or list(found.solution.binding)
+            if any(unit.steered for unit in units)
+            else [*causes, "no unit is steered"]
+        )
+        return ", ".join(causes[:_MOST_NAMED]) + (" and more" if len(causes) > _MOST_NAMED else "")
+    if abs(short_mw) <= slight_mw or any(unit.steered and mw != unit.setpoint.mw for unit, mw in pairs):
         return None
-    end = -1 if short_mw > 0 else 0
-    if all(mw == f.ranges[end][end] for f, mw in zip(lineup, step.loads_mw, strict=True) if f.steered):
-        return f"every steered unit is at its {'highest' if end else 'lowest'} load"
-    resting = not any(found.setpoint.rise_mw > 0 or found.setpoint.fall_mw > 0 for found in lineup)
+    if all(mw == envelope(unit.ranges)[short_mw > 0] for unit, mw in pairs if unit.steered):
+        return f"every steered unit is at its {'highest' if short_mw > 0 else 'lowest'} load"
+    resting = all((until or 0.0) <= lineup.now for unit in units for until in unit.setpoint[1:3])
     return "nox_average_limit bars the way to the target" if step.barred and resting else None
 
 
+def _of_other_patterns(lineup: Lineup, found: Found, short_mw: float) -> Iterator[Alarm]:
+    """For each unit that its mills hold back: the nearest pattern that would do, or else the widest."""
+    way, key = (1, "max_mw") if short_mw > 0 else (-1, "min_mw")
+    for unit in lineup.units:
+        if f"{unit.config.name}.{key}" in found.solution.binding:
+            now_mw = getattr(unit.config.model, key)
+            gains = sorted((way * (mw[way > 0] - now_mw), value) for value, mw in unit.config.pattern_mw)
+            if gains and gains[-1][0] > 0:
+                gain_mw, value = next((each for each in gains if each[0] >= abs(short_mw)), gains[-1])
+                yield alarm(
+                    "pattern_limit", unit.config.name, pattern=value, mw=f"{now_mw + way * gain_mw:g}"
+                )
+
+
 def delayed(
-    settings: Settings, timers: AlarmTimers, raised: list[Alarm], now: float, seconds: float
+    lineup: Lineup, timers: AlarmTimers, raised: list[Alarm], seconds: float
 ) -> tuple[tuple[Alarm, ...], AlarmTimers]:
     """The alarms to show, after their on and off delays. A new wording waits out the off delay too."""
-    if not timers and not raised:
-        return (), timers
-    kept = {key: timer for key, timer in timers.items() if now - timer.seen_at < _FORGET_S}
-    for alarm in raised:
-        timer = kept.get(key := (alarm.code, alarm.unit), AlarmTimer(alarm, now, now, now))
-        if not timer.shown and timer.seen_at < now - seconds - 1e-6:
-            timer = timer._replace(raised_at=now)
-        if not timer.shown or alarm == timer.alarm or now - timer.worded_at >= _off_delay_s(timer):
-            timer = timer._replace(alarm=alarm, worded_at=now)
-        due = alarm.code in _AT_ONCE or now - timer.raised_at >= _ON_DELAY_S * pace_of(settings)
-        kept[key] = timer._replace(seen_at=now, shown=timer.shown or due)
-    for key, timer in kept.items():
-        if timer.shown and now - timer.seen_at >= _off_delay_s(timer):
-            kept[key] = timer._replace(shown=False, returns=min(timer.returns + 1, 4))
-    return tuple(timer.alarm for timer in kept.values() if timer.shown), kept
-
-
-def _off_delay_s(timer: AlarmTimer) -> float:
-    return min(_OFF_DELAY_S * 4.0**timer.returns, _MOST_OFF_DELAY_S)
+    now, kept = lineup.now, {}
+    present = {(each.code, each.unit): each for each in raised}
+    fresh = {
+        key: AlarmTimer(each, Debounced(), now, now) for key, each in present.items() if key not in timers
+    }
+    for key, (worded, shown, seen_at, worded_at, returns) in {**timers, **fresh}.items():
+        off_s = min(t.OFF_DELAY_S * 4.0**returns, t.MOST_OFF_DELAY_S)
+        if (new := present.get(key)) is not None:
+            on_s = CONDITIONS[new.code].delay_s * t.pace(lineup.settings)
+            shown, seen_at = Debounced(1) if shown.value else debounced(shown, 1, seconds, on_s), now
+            if not shown.value or new == worded or now - worded_at >= off_s:
+                worded, worded_at = new, now
+        elif shown.value and now - seen_at >= off_s:
+            shown, returns = Debounced(), min(returns + 1, 4)
+        elif not shown.value:
+            shown = debounced(shown, 0, seconds, 0.0)
+        if now - seen_at < t.FORGET_S:
+            kept[key] = AlarmTimer(worded, shown, seen_at, worded_at, returns)
+    return tuple(timer.alarm for timer in kept.values() if timer.shown.value), kept

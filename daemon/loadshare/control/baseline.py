@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
-from loadshare.control.ranges import Ranges, clamp, envelope, nearest_span, spread
+from loadshare.control.ranges import Ranges, clamp, envelope, furthest, nearest_span, spread
 
 
 def equal_loading(
@@ -18,22 +18,13 @@ def equal_loading(
     bounds = [envelope(unit) for unit in ranges]
     equal = spread([low for low, _ in bounds], bounds, total_mw)
 
-    def allowed(toward_ours: float) -> list[float] | None:
-        mixed = [mw + toward_ours * (our - mw) for mw, our in zip(equal, ours, strict=True)]
+    def allowed(part: float) -> list[float] | None:
+        mixed = [mw + (1 - part) * (our - mw) for mw, our in zip(equal, ours, strict=True)]
         spans = [nearest_span(mw, unit) for mw, unit in zip(mixed, ranges, strict=True)]
         loads = spread([clamp(mw, span) for mw, span in zip(mixed, spans, strict=True)], spans, total_mw)
         return loads if abs(sum(loads) - total_mw) < 1e-5 and keeps_average(loads) else None
 
-    if (loads := allowed(0.0)) is not None:
-        return loads
-    best, low, high = list(ours), 0.0, 1.0
-    for _ in range(12):
-        middle = (low + high) / 2
-        if (loads := allowed(middle)) is None:
-            low = middle
-        else:
-            best, high = loads, middle
-    return best
+    return furthest(allowed, list(ours), 12)
 
 
 def saving_pct(cost: float, baseline_cost: float) -> float:

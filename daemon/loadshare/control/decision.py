@@ -4,7 +4,10 @@ from enum import IntEnum
 from typing import NamedTuple
 
 from cdesimplex import Work
+from loadshare.conditions import Alarm
 from loadshare.control.baseline import saving_pct
+from loadshare.control.modes import ROLES, STEERING
+from loadshare.control.ranges import Span
 from loadshare.settings import Settings
 
 
@@ -27,14 +30,6 @@ class State(IntEnum):
         return self in (State.STANDBY, State.CONTROLLING)
 
 
-class Alarm(NamedTuple):
-    """Its text holds no live value, so that an alarm which persists stays one alarm."""
-
-    code: str
-    unit: str  # empty for the plant
-    text: str
-
-
 class Solution(NamedTuple):
     """What is known of the target. Objectives are per hour: money with fuel prices, else heat."""
 
@@ -42,20 +37,24 @@ class Solution(NamedTuple):
     objective: float
     lower_bound: float | None
     gap: float | None
-    binding: tuple[str, ...]
+    binding: tuple[str, ...]  # the rung that holds each unit's target, as "U1.max_mw", and the plant's limits
     marginal_heat_rate: float | None
     found_by: str
     over_licence: tuple[str, ...]
-    passed_up: float  # the saving given up to stay calm
+    passed_up: float  # the saving given up to suppress moves
+    pin_cost: float = 0.0
+    bands_mw: tuple[Span, ...] = ()  # within which the bound holds
+    average_limit: float | None = None  # as solved for, where deviations tighten it
 
 
 class Allocation(NamedTuple):
     trigger: str
     demand_mw: float  # as solved for: a change inside the deadband waits
-    roles: tuple[str, ...]  # "steered", or why not
+    modes: tuple[str, ...]
     targets_mw: tuple[float, ...]  # the split of the sustained demand, without ramps
     setpoints_mw: tuple[float | None, ...]  # None where nothing is written
-    # The figures from here to `nox` describe the loads: the setpoints when controlling, else the targets.
+    # The figures from here to `nox` describe the loads: when controlling, the setpoints with what is made
+    # up for; else the targets.
     loads_mw: tuple[float, ...]
     imbalance_mw: float
     heat: float
@@ -66,18 +65,32 @@ class Allocation(NamedTuple):
     solution: Solution
     work: tuple[Work, ...]  # of each solve in this cycle; empty for a plain ramp step
     solve_ms: float
-    sustained_mw: float = 0.0  # the demand without its regulation, which the targets add up to
+    sustained_mw: float = 0.0  # the demand without its regulation, which the targets are to meet
     regulation_mw: tuple[float, ...] = ()  # each unit's share of the rest
     deferred: float = 0.0  # the saving per hour that waits on base points still on their way
     actual_mw: tuple[float | None, ...] = ()  # each unit's load as we believe it
     advice_mw: tuple[float | None, ...] = ()  # the targets, less any that must not be written
     patterns: tuple[str | None, ...] = ()  # empty if every unit has its own curves
     trial_off: bool = False  # the target is equal loading
+    deviations_mw: tuple[float, ...] = ()  # these three are empty where all are 0
+    made_up_mw: tuple[float, ...] = ()  # the deviations that count as delivered
+    nox_offsets: tuple[float, ...] = ()
+    starts_mw: tuple[float | None, ...] = ()  # of this step, once any live limit has cut it
+
+    @property
+    def roles(self) -> tuple[str, ...]:
+        return tuple(ROLES.get(mode, str(mode)) for mode in self.modes)
+
+    def steers(self, index: int) -> bool:
+        return self.modes[index] in STEERING
 
     @property
     def base_mw(self) -> tuple[float, ...]:
-        shares = self.regulation_mw or (0.0,) * len(self.loads_mw)
-        return tuple(mw - share for mw, share in zip(self.loads_mw, shares, strict=True))
+        return tuple(map(self.base_of, range(len(self.loads_mw))))
+
+    def base_of(self, index: int) -> float:
+        """A setpoint less its share of the regulation."""
+        return self.loads_mw[index] - sum(mws[index] for mws in (self.regulation_mw, self.made_up_mw) if mws)
 
     def under_patterns(self, settings: Settings) -> Settings:
         """The configured settings as they were for this allocation."""

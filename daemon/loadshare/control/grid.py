@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from loadshare.control.ranges import Ranges
+
 INTEGER_RANGES = {
     "SByte": (-(2**7), 2**7 - 1),
     "Byte": (0, 2**8 - 1),
@@ -48,6 +50,12 @@ class Grid(NamedTuple):
     def ceil(self, mw: float) -> float:
         nearest = self.nearest(mw)
         return nearest if nearest >= mw else self.neighbour(nearest, 1)
+
+    def within(self, ranges: Ranges) -> Ranges:
+        if self.node_type == "Double":
+            return ranges
+        spans = ((self.ceil(low), self.floor(high)) for low, high in ranges)
+        return tuple(span for span in spans if span[0] <= span[1])
 
     def neighbour(self, mw: float, direction: int) -> float:
         """The next value above (1) or below (-1) one that the node can hold."""

@@ -1,96 +1,99 @@
 """Which setpoint a unit is obeying: ours still, none of ours, or one that the DCS has just handed to us."""
 
+from loadshare.control import thresholds as t
 from loadshare.control.decision import State
-from loadshare.control.memory import Memory, Setpoint, Signals
-from loadshare.control.signals.belief import GLITCH_S, TOLERANCE
-from loadshare.control.signals.meter import estimated
-from loadshare.control.signals.response import on_the_way, response_s
+from loadshare.control.memory import Debounced, Memory, Setpoint, Signals, UnitMemory
+from loadshare.control.ranges import Span, beyond, clamp
+from loadshare.control.signals import meter
+from loadshare.control.signals.deviation import response_s
 from loadshare.control.snapshot import Snapshot, UnitInputs
 from loadshare.settings import Settings, UnitSettings
 
-_SHED_BEATS = 3  # the silence after which the commissioning guide has the DCS shed
 
-
-def obeyed(
-    settings: Settings,
-    memory: Memory,
-    snapshot: Snapshot,
-    unit: UnitSettings,
-    inputs: UnitInputs,
-    signals: Signals,
-    setpoint: Setpoint,
-) -> tuple[Signals, Setpoint]:
+def obeyed(settings: Settings, memory: Memory, snapshot: Snapshot, index: int) -> tuple[Signals, Setpoint]:
     """What to believe of a unit and of its setpoint from here on."""
+    unit, inputs, kept = settings.units[index], snapshot.units[index], memory.units[index]
+    signals, setpoint, enable = (
+        kept.signals,
+        kept.setpoint,
+        snapshot.enable.usable if snapshot.enable else None,
+    )
+    if snapshot.waiting is not None:
+        return signals, setpoint  # to be judged when there are inputs
+    read_back_mw = inputs.setpoint.usable if inputs.setpoint else None
+    # The node, as read back, may be a write or two behind.
+    ramp_mw = max(unit.ramp_up_mw_per_min or 0.0, unit.ramp_down_mw_per_min or 0.0) / 60
+    late_mw = max(2 * ramp_mw * settings.control.heartbeat_s, inputs.grid.step_mw) + 0.1
+    off_mw = 0.0 if read_back_mw is None or setpoint.mw is None else abs(read_back_mw - setpoint.mw)
     if not setpoint.in_force:
-        enabled = memory.state is State.STANDBY and snapshot.enable is not None and snapshot.enable.usable
-        mw = _handed_mw(settings, unit, inputs, signals, setpoint) if enabled else None
-        return signals, setpoint if mw is None else Setpoint(mw, setpoint.rise_mw, setpoint.fall_mw)
-    if _in_force(settings, memory, snapshot, unit, inputs, signals, setpoint):
-        held_mw = _node_after_pause(memory, inputs, setpoint)
-        return signals, setpoint if held_mw is None else setpoint._replace(mw=held_mw)
-    signals = signals._replace(expected_mw=None, astray_s=0, following=True)
-    if inputs.actual is None and signals.away_s is None:  # a modelled load is nothing to start again from
-        load_mw, known = estimated(settings.control, unit, inputs, signals, None, None)
+        handed = memory.state is State.STANDBY and enable and off_mw > late_mw / 2
+        taken = handed and _could_be_obeying(unit, signals, read_back_mw or 0.0)
+        return signals, Setpoint(read_back_mw, *setpoint[1:3]) if taken else setpoint
+    held_s = None if memory.paused_at is None else memory.at - memory.paused_at
+    if (
+        enable != 0
+        and (held_s is None or off_mw <= late_mw)
+        and _stayed(settings, unit, inputs, kept, held_s)
+    ):
+        # Our last write may have been lost. After a brief hold, though, the read-back may only be late.
+        if off_mw and held_s is not None and (memory.state is State.CONNECTING or held_s > t.GLITCH_S):
+            setpoint = setpoint._replace(mw=clamp(read_back_mw or 0.0, excused_mw(unit, setpoint)))
+        return signals, setpoint
+    signals = signals._replace(expected_mw=None, deviation_mw=0, steady_deviation_mw=0, deviating=Debounced())
+    if signals.away_s is None and (inputs.actual is None or signals.meter.fault):
+        # A modelled load is nothing to start again from.
+        load_mw, known = meter.estimated(settings.control, unit, inputs, kept, None, None)
         signals = signals._replace(load_mw=load_mw, known=known)
-    written_mw = setpoint.mw if memory.paused_at is None else None
-    return signals, Setpoint(written_mw, setpoint.rise_mw, setpoint.fall_mw, in_force=False)
+    return signals, Setpoint(setpoint.mw if held_s is None else None, *setpoint[1:3], in_force=False)
 
 
-def _handed_mw(
-    settings: Settings, unit: UnitSettings, inputs: UnitInputs, signals: Signals, setpoint: Setpoint
-) -> float | None:
+def _could_be_obeying(unit: UnitSettings, signals: Signals, mw: float) -> bool:
     """As it enables the standby of a pair, the DCS puts the setpoint in force into that daemon's node."""
-    mw, load_mw = inputs.setpoint.usable if inputs.setpoint else None, signals.load_mw
-    if mw is None or load_mw is None or setpoint.mw is None or not unit.ramped:
-        return None
-    if signals.away_s is not None or signals.meter_fault or not unit.model.min_mw <= mw <= unit.model.max_mw:
-        return None
-    ramp = unit.ramp_up_mw_per_min if mw > load_mw else unit.ramp_down_mw_per_min
+    if signals.load_mw is None or signals.away_s is not None or signals.meter.fault or not unit.ramped:
+        return False
+    ramp = unit.ramp_up_mw_per_min if mw > signals.load_mw else unit.ramp_down_mw_per_min
     # No boiler falls further behind its setpoint than this, so a value beyond it is not being obeyed.
-    lead_mw = (ramp or 0.0) / 60 * response_s(unit) + TOLERANCE * unit.model.max_mw
-    ours = abs(mw - setpoint.mw) <= _late_mw(settings, unit, inputs) / 2
-    return None if ours or abs(mw - load_mw) > lead_mw else mw
+    lead_mw = (ramp or 0.0) / 60 * response_s(unit) + t.TOLERANCE * unit.model.max_mw
+    return unit.model.min_mw <= mw <= unit.model.max_mw and abs(mw - signals.load_mw) <= lead_mw
 
 
-def _node_after_pause(memory: Memory, inputs: UnitInputs, setpoint: Setpoint) -> float | None:
-    """Our last write may have been lost. After a brief hold, though, the read-back may only be late."""
-    if memory.paused_at is None or inputs.setpoint is None:
-        return None
-    fresh = memory.state is State.CONNECTING or memory.at - memory.paused_at > GLITCH_S
-    return inputs.setpoint.usable if fresh else None
-
-
-def _in_force(
-    settings: Settings,
-    memory: Memory,
-    snapshot: Snapshot,
-    unit: UnitSettings,
-    inputs: UnitInputs,
-    signals: Signals,
-    setpoint: Setpoint,
+def _stayed(
+    settings: Settings, unit: UnitSettings, inputs: UnitInputs, kept: UnitMemory, held_s: float | None
 ) -> bool:
     """Whether the unit still obeys our last setpoint. After a pause that takes evidence."""
-    if snapshot.waiting is not None:
-        return True  # to be judged when there are inputs
-    held_s = None if memory.paused_at is None else memory.at - memory.paused_at
-    if snapshot.enable is not None and snapshot.enable.usable == 0:
-        return False
+    signals, setpoint, _ = kept
     if signals.away_s is not None:
-        return signals.away_s < GLITCH_S and held_s is None
+        return signals.away_s < t.GLITCH_S and held_s is None
     if setpoint.paused_mw is None or setpoint.mw is None:
         return True
-    heartbeat_s = settings.control.heartbeat_s
-    if inputs.remote is None and (held_s or 0.0) > _SHED_BEATS * heartbeat_s:
+    if inputs.remote is None and (held_s or 0.0) > t.SHED_BEATS * settings.control.heartbeat_s:
         return False  # the DCS will have shed, and we could not see it
-    read_back_mw = inputs.setpoint.usable if inputs.setpoint else None
-    late_mw = _late_mw(settings, unit, inputs)
-    if held_s is not None and read_back_mw is not None and abs(read_back_mw - setpoint.mw) > late_mw:
-        return False
-    metered = inputs.actual is not None and not signals.meter_fault and signals.following
-    return not metered or on_the_way(unit, signals.load_mw or 0.0, setpoint.paused_mw, setpoint.mw)
+    if signals.meter.mw is None or signals.meter.fault or held_s is None or signals.deviating.value:
+        return True
+    way = (min(setpoint.paused_mw, setpoint.mw), max(setpoint.paused_mw, setpoint.mw))
+    return abs(beyond(signals.meter.mw, way)) <= t.TOLERANCE * unit.model.max_mw
 
 
-def _late_mw(settings: Settings, unit: UnitSettings, inputs: UnitInputs) -> float:
-    """The node, as read back, may be a write or two behind."""
-    ramp = max(unit.ramp_up_mw_per_min or 0.0, unit.ramp_down_mw_per_min or 0.0)
-    return max(2 * ramp / 60 * settings.control.heartbeat_s, inputs.grid.step_mw) + 0.1
+def excused_mw(unit: UnitSettings, setpoint: Setpoint) -> Span:
+    """The unit's range, out to a setpoint that a reload has left outside it. A lost mill excuses none."""
+    low, high = unit.model.min_mw, unit.model.max_mw
+    if setpoint.mw is None or not setpoint.in_force or setpoint.pattern != unit.pattern:
+        return low, high
+    return min(low, setpoint.mw), max(high, setpoint.mw)
+
+
+def start_mw(
+    unit: UnitSettings, inputs: UnitInputs, signals: Signals, setpoint: Setpoint, limits: Span
+) -> float | None:
+    """Where its ramp starts; None for a unit that we cannot see."""
+    if not setpoint.in_force or setpoint.mw is None:
+        return inputs.grid.nearest(signals.load_mw) if signals.known and signals.load_mw is not None else None
+    shown, cut = signals.meter, setpoint.cut
+    believed = not shown.fault and not (meter.flickers(shown) and shown.still_s > t.GLITCH_S)
+    if cut is not None and shown.mw is not None and believed and limits[0] <= limits[1]:
+        # Once the limit lets go, the setpoint goes back at once to where the unit still is.
+        back_mw = clamp(clamp(shown.mw, (min(cut[:2]), max(cut[:2]))), limits)
+        way = 1 if cut.from_mw > cut.to_mw else -1
+        if min(way * (back_mw - cut.to_mw), way * (back_mw - setpoint.mw)) > t.TOLERANCE * unit.model.max_mw:
+            return inputs.grid.floor(back_mw) if way > 0 else inputs.grid.ceil(back_mw)
+    return setpoint.mw

@@ -1,126 +1,189 @@
-"""Stage 2: which units we steer in this cycle, from where, over what ranges, and where the others count."""
+"""Stage 2: each unit's mode, where its ramp starts, the loads that it may take, and where the others count."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from loadshare.control.grid import Grid
-from loadshare.control.handover import obeyed
-from loadshare.control.memory import Memory, Setpoint, Signals
-from loadshare.control.ranges import Ranges, Span, clamp, envelope, far_below, nearest_span, span_holding
-from loadshare.control.signals.belief import TOLERANCE
-from loadshare.control.signals.limits import failed_high
+from loadshare.control import handover
+from loadshare.control import thresholds as t
+from loadshare.control.memory import Debounced, Memory, Setpoint, Signals, UnitMemory
+from loadshare.control.modes import BLOCKED, STEERING, Event, Mode, next_mode
+from loadshare.control.ranges import Ranges, Span, clamp, envelope, far_outside, nearest_span
+from loadshare.control.signals import failed_high, meter
 from loadshare.control.signals.stack import applied_offset
 from loadshare.control.snapshot import Snapshot, UnitInputs
 from loadshare.settings import Settings, UnitSettings
 
-STEERED, OFFLINE, LOCAL, NOT_FOLLOWING = "steered", "offline", "local", "not following"
-BAD_INPUT, REFUSING, NO_RANGE, TOO_LOW = "bad input", "refusing", "no range", "too low"
-_METER_FAULTS = {
-    "wild": "is far outside the unit's range",
-    "zero": "fell to zero while it is online",
-    "frozen": "is frozen",
-}
+_NO_RAMP = 100 / 60  # counts as this many ratings a second, where shares go by ramp
 
 
-class Place(NamedTuple):
-    """One unit's place in the line-up."""
-
-    unit: UnitSettings
+class UnitState(NamedTuple):
+    config: UnitSettings
     inputs: UnitInputs
     signals: Signals
     setpoint: Setpoint
-    role: str
-    start_mw: float | None  # where a ramp starts; None for a unit that we cannot see
+    mode: Mode
+    steered: bool
+    start_mw: float | None
     nox_offset: float
-    limits_mw: Span  # live limits, as the solver gets them
-    ranges: Ranges = ()  # loads it may dwell at, on its setpoint's grid; empty unless steered
-    bounds_mw: Span = (0.0, math.inf)  # the limits that override its ramp
-    room_mw: tuple[float, float] = (0.0, 0.0)  # that the plan asks it to keep below and above its load
-
-    @property
-    def steered(self) -> bool:
-        return self.role == STEERED
+    bounds_mw: Span  # the limits that override its ramp
+    allowed: Ranges  # the loads that it may dwell at; empty unless steered
+    ranges: Ranges  # the same, on its setpoint's grid
+    made_up_mw: float = 0.0
+    room_mw: Span = (0.0, 0.0)  # that the plan asks it to keep below and above its load
 
     @property
     def present_mw(self) -> float | None:
-        if self.inputs.offline and (self.signals.meter_fault or self.inputs.actual is None):
+        if self.inputs.offline and (self.signals.meter.fault or self.inputs.actual is None):
             return 0.0
         return self.signals.load_mw if self.signals.known else None
 
     @property
     def counted_mw(self) -> float:
         """What a unit that we do not steer adds to the total."""
-        counted = self.signals.counted
-        return (self.present_mw or 0.0) if counted is None or self.role == OFFLINE else counted.value
+        return self.signals.counted.value if self.signals.counted else self.present_mw or 0.0
+
+    @property
+    def bias_mw(self) -> float:
+        return (
+            self.signals.bias.value
+            if self.signals.bias and self.steered and self.mode is not Mode.PINNED
+            else 0.0
+        )
 
     @property
     def meter_fault(self) -> str:
         """Why its actual is not believed, to follow the tag's name."""
-        fault, actual = self.signals.meter_fault, self.inputs.actual
-        return actual.fault if actual and fault == "bad" else _METER_FAULTS.get(fault, "")
-
-    @property
-    def allowed_mw(self) -> Ranges:
-        """As the solver sees them: `ranges`, before they are put on the setpoint's grid."""
-        return self.unit.model.allowed_mw(*self.limits_mw, nox_offset=self.nox_offset)
+        return meter.FAULTS.get(self.signals.meter.fault) or (
+            self.inputs.actual.fault if self.inputs.actual else ""
+        )
 
     def nox_at(self, mw: float) -> float | None:
-        if self.role == OFFLINE or self.unit.model.nox is None:
-            return None
-        return self.unit.model.nox_at(mw) + self.nox_offset
+        model = self.config.model
+        return None if model.nox is None or self.inputs.offline else model.nox_at(mw) + self.nox_offset
+
+    def excess(self, mw: float, limit: float) -> float:
+        """How far its NOx is over a limit on the average, times its load, less the solver's tolerance."""
+        nox = self.nox_at(mw)
+        return 0.0 if nox is None else mw * (nox - limit * (1 + 1e-9) - 1e-9)
 
 
-def line_up(settings: Settings, memory: Memory, snapshot: Snapshot) -> list[Place]:
-    """`memory` holds this cycle's signals."""
-    lineup = []
-    for unit, inputs, signals, setpoint in zip(
-        settings.units, snapshot.units, memory.signals, memory.setpoints, strict=True
-    ):
-        signals, setpoint = obeyed(settings, memory, snapshot, unit, inputs, signals, setpoint)
-        low, high = signals.low_limit, signals.high_limit
-        limits = (low.value if low else unit.model.min_mw, high.value if high else unit.model.max_mw)
-        start_mw = _start_mw(unit, inputs, signals, setpoint, limits)
-        role = _role(unit, inputs, signals, setpoint)
-        offset = applied_offset(settings, unit, signals.stack)
-        found = Place(unit, inputs, signals, setpoint, role, start_mw, offset, limits)
-        lineup.append(_with_ranges(found) if role == STEERED else found)
+class Lineup(NamedTuple):
+    """All that the later stages know."""
+
+    settings: Settings  # with the patterns in force
+    units: list[UnitState]
+    now: float
+    made_up_mw: float
+    average_limit: float | None
+    ramps: tuple[list[float], list[float]]  # down and up, in MW a second
+
+    def excess(self, loads: Sequence[float], limit: float | None = None) -> float:
+        """Zero or less keeps the NOx average."""
+        if (limit := limit or self.average_limit) is None:
+            return 0.0
+        return sum(unit.excess(mw, limit) for unit, mw in zip(self.units, loads, strict=True))
+
+
+def line_up(settings: Settings, memory: Memory, snapshot: Snapshot) -> tuple[Lineup, Memory]:
+    """`memory` holds this cycle's signals, and comes back with the modes."""
+    units = [_unit_state(settings, memory, snapshot, index) for index in range(len(settings.units))]
     for index, room_mw in enumerate(snapshot.room_mw):
-        if lineup[index].steered:
-            lineup[index] = lineup[index]._replace(room_mw=room_mw)
-    return lineup
+        units[index] = units[index]._replace(room_mw=room_mw)
+    units, limit = _made_up(settings, units), settings.plant.nox_average_limit
+    if limit is not None and (moved := [(u, u.setpoint.mw or 0.0) for u in units if u.made_up_mw]):
+        # The average is of the loads delivered. A meter may lie, so that only ever tightens the limit.
+        excess = sum(u.excess(mw + u.made_up_mw, limit) - u.excess(mw, limit) for u, mw in moved)
+        steps = excess / max(sum(unit.counted_mw for unit in units), 1.0) / (t.NOX_STEP * limit)
+        limit *= 1 - t.NOX_STEP * round(clamp(steps, (0, 0.5 / t.NOX_STEP)))
+    down, up = (
+        [min(u.ramp_mw_per_s(up), _NO_RAMP * u.model.max_mw) for u in settings.units] for up in (False, True)
+    )
+    lineup = Lineup(settings, units, memory.at, sum(unit.made_up_mw for unit in units), limit, (down, up))
+    return lineup, memory._replace(units=tuple(UnitMemory(*unit[2:5]) for unit in units))
 
 
-def _start_mw(
-    unit: UnitSettings, inputs: UnitInputs, signals: Signals, setpoint: Setpoint, limits: Span
-) -> float | None:
-    load_mw = signals.load_mw if signals.known else None
-    if not setpoint.in_force or setpoint.mw is None:
-        return None if load_mw is None else inputs.grid.nearest(load_mw)
-    if (push := setpoint.push) is not None and load_mw is not None and limits[0] <= limits[1]:
-        # Once the limit lets go, the setpoint goes back at once to where the unit still is.
-        back_mw = clamp(clamp(load_mw, (min(push[:2]), max(push[:2]))), limits)
-        way = math.copysign(1.0, push.from_mw - push.to_mw)
-        if min(way * (back_mw - push.to_mw), way * (back_mw - setpoint.mw)) > TOLERANCE * unit.model.max_mw:
-            return inputs.grid.floor(back_mw) if way > 0 else inputs.grid.ceil(back_mw)
-    return setpoint.mw
+def _made_up(settings: Settings, units: list[UnitState]) -> list[UnitState]:
+    """A deviation outside the tolerance counts in full. With `trim` so do the others, up to a bound."""
+    small = [u for u in units if u.steered and not u.signals.deviating.value] if settings.control.trim else []
+    small_mw, most_mw = (
+        abs(sum(u.signals.steady_deviation_mw for u in small)),
+        t.MOST_TRIM * settings.capacity_mw,
+    )
+    part = most_mw / max(small_mw, most_mw) if small else 0.0
+    return [
+        unit._replace(
+            made_up_mw=round(unit.signals.steady_deviation_mw * (unit.signals.deviating.value or part), 2)
+        )
+        if unit.steered and (part or unit.signals.deviating.value)
+        else unit
+        for unit in units
+    ]
 
 
-def _role(unit: UnitSettings, inputs: UnitInputs, signals: Signals, setpoint: Setpoint) -> str:
-    if inputs.offline:
-        return OFFLINE
+def _unit_state(settings: Settings, memory: Memory, snapshot: Snapshot, index: int) -> UnitState:
+    unit, inputs, before = settings.units[index], snapshot.units[index], memory.units[index]
+    signals, setpoint = handover.obeyed(settings, memory, snapshot, index)
+    model, grid, now = unit.model, inputs.grid, memory.at
+    live = (
+        signals.low_limit.value if signals.low_limit else 0.0,
+        signals.high_limit.value if signals.high_limit else math.inf,
+    )
+    limits = (max(live[0], model.min_mw), min(live[1], model.max_mw))
+    if setpoint.cut is not None and now - setpoint.cut.at > settings.control.follow_s:
+        setpoint = setpoint._replace(cut=None)
+    start_mw = handover.start_mw(unit, inputs, signals, setpoint, limits)
+    offset = applied_offset(settings, unit, signals.stack)
+    allowed, ranges = _allowed(unit, inputs, signals, limits, offset, start_mw, now)
+    mode = before.mode
+    if snapshot.waiting is None:
+        mode = next_mode(mode, set(_events(unit, inputs, signals, setpoint, ranges)))
+    steered = mode in STEERING and bool(ranges)
+    low, high = handover.excused_mw(unit, setpoint)
+    if steered and start_mw is not None and not setpoint.in_force and signals.stack is None:
+        # A hand-over may step under the licence as it may into the range. An analyser is too uncertain for it.
+        (least, most), lift_mw = envelope(ranges), t.LIFT * model.max_mw
+        low, high = max(low, min(least, start_mw + lift_mw)), min(high, max(most, start_mw - lift_mw))
+    bounds = (grid.ceil(max(low, live[0])), grid.floor(min(high, live[1])))
+    if mode is not before.mode or mode not in STEERING:
+        signals = _entered(unit, inputs, before.mode, signals, mode, now)
+        setpoint = setpoint._replace(block_mw=start_mw if mode in BLOCKED else None)
+    return UnitState(
+        unit,
+        inputs,
+        signals,
+        setpoint,
+        mode,
+        steered,
+        start_mw,
+        offset,
+        bounds,
+        *((allowed, ranges) if steered else ((), ())),
+    )
+
+
+def _events(
+    unit: UnitSettings, inputs: UnitInputs, signals: Signals, setpoint: Setpoint, ranges: Ranges
+) -> Iterator[Event]:
+    shown, model = signals.meter, unit.model
+    if signals.away_s is not None:
+        yield Event.OFFLINE_FLAG if inputs.offline else Event.LOCAL_FLAG
+        stopped = inputs.offline and shown.mw is not None and shown.mw <= t.TOLERANCE * model.max_mw
+        if signals.away_s < t.GLITCH_S and not stopped:
+            yield Event.FLAG_IN_DOUBT
     if any(bad_inputs(inputs)):
-        return BAD_INPUT
-    if inputs.local:
-        return LOCAL
+        yield Event.BAD_INPUT
     if inputs.refusing:
-        return REFUSING
-    if not signals.following:
-        return NOT_FOLLOWING
-    if inputs.high_limit is not None and failed_high(unit, inputs.high_limit.value or 0.0):
-        return NO_RANGE
-    fresh = not setpoint.in_force and unit.ramp_up_mw_per_min is not None and signals.known
-    return TOO_LOW if fresh and far_below(unit.model, signals.load_mw or 0.0) else STEERED
+        yield Event.REFUSED
+    if not ranges or failed_high(unit, inputs):
+        yield Event.NO_RANGE
+    way = 0 if setpoint.in_force or not signals.known else far_outside(model, signals.load_mw or 0.0)
+    if way and unit.ramp_mw_per_s(way < 0) < math.inf:
+        yield Event.FAR_BELOW if way < 0 else Event.FAR_ABOVE
+    if signals.pin and signals.pin.value > 0:
+        yield Event.PIN
+    if signals.deviating.value and signals.deviation_mw:
+        yield Event.READS_LOW if signals.deviation_mw < 0 else Event.READS_HIGH
 
 
 def bad_inputs(inputs: UnitInputs) -> Iterator[str]:
@@ -130,51 +193,46 @@ def bad_inputs(inputs: UnitInputs) -> Iterator[str]:
             yield f"{role} {reading.fault}"
 
 
-def _with_ranges(found: Place) -> Place:
-    model, limits, offset, grid = found.unit.model, found.limits_mw, found.nox_offset, found.inputs.grid
+def _entered(
+    unit: UnitSettings, inputs: UnitInputs, was: Mode, signals: Signals, mode: Mode, now: float
+) -> Signals:
+    """A unit that we do not steer is counted without its swings. One that stops from load has tripped."""
+    counted, tripped_at = None, signals.tripped_at if mode is Mode.OFFLINE else None
+    if mode not in STEERING and not inputs.offline and signals.known:
+        counted = signals.counted or Debounced(signals.load_mw or 0.0)
+    if mode is Mode.OFFLINE and was is not Mode.OFFLINE:
+        # An operator who has it in local may unload it to its minimum, and stop it from there.
+        least_mw = unit.model.min_mw + (t.TOLERANCE if was is Mode.LOCAL else -t.LIFT) * unit.model.max_mw
+        tripped_at = now if (signals.smooth_mw or 0.0) > max(least_mw, t.LIFT * unit.model.max_mw) else None
+    return signals._replace(counted=counted, tripped_at=tripped_at)
+
+
+def _allowed(
+    unit: UnitSettings,
+    inputs: UnitInputs,
+    signals: Signals,
+    limits: Span,
+    offset: float,
+    start_mw: float | None,
+    now: float,
+) -> tuple[Ranges, Ranges]:
+    """What the limits and the licence leave: exactly, and on the setpoint's grid."""
+    model, grid = unit.model, inputs.grid
     exact = model.allowed_mw(*limits, nox_offset=offset) if limits[0] <= limits[1] else ()
-    if len(exact) > 1 and found.unit.ramped and found.start_mw is not None:
+    if len(exact) > 1 and unit.ramped and start_mw is not None:
         # A zone may be ramped through, but a stretch over the licence may not: stay on this side of it.
         sides = model.allowed_mw(*limits, nox_offset=offset, zones=False)
         if len(sides) > 1:
-            nearest = nearest_span(found.start_mw, _on_grid(exact, grid) or exact)
-            limits = nearest_span(nearest[0], sides)
-            exact = model.allowed_mw(*limits, nox_offset=offset)
-    ranges = _on_grid(exact, grid)
-    if exact and not ranges and (found.nox_at(exact[0][0]) or 0.0) > (model.nox_limit or math.inf):
-        ranges = _beside(exact[0][0], found)
-    if not ranges:
-        return found._replace(role=NO_RANGE)
-    # A cap that an analyser moves is met at the ramp: the stack is too uncertain to step a boiler for.
-    gently = found.signals.stack is not None and found.unit.ramped
-    bounds = (grid.ceil(found.limits_mw[0]), grid.floor(found.limits_mw[1])) if gently else envelope(ranges)
-    return found._replace(limits_mw=limits, ranges=ranges, bounds_mw=bounds)
-
-
-def _on_grid(ranges: Ranges, grid: Grid) -> Ranges:
-    if grid.node_type == "Double":
-        return ranges
-    spans = ((grid.ceil(low), grid.floor(high)) for low, high in ranges)
-    return tuple(span for span in spans if span[0] <= span[1])
-
-
-def _beside(cleanest_mw: float, found: Place) -> Ranges:
-    """A load that the node can hold, next to a cleanest load that it cannot."""
-    grid = found.inputs.grid
-    for mw in (grid.floor(cleanest_mw), grid.ceil(cleanest_mw)):
-        if span_holding(mw, (found.limits_mw,)) and not any(a < mw < b for a, b in found.unit.model.zones):
-            return ((mw, mw),)
-    return ()
-
-
-def average_excess(settings: Settings, lineup: list[Place], loads: list[float]) -> float:
-    """How far the load-weighted NOx is over `nox_average_limit`, times the load. Zero or less keeps it."""
-    limit = settings.plant.nox_average_limit
-    if limit is None:
-        return 0.0
-    return sum(unit_excess(found, mw, limit) for found, mw in zip(lineup, loads, strict=True))
-
-
-def unit_excess(found: Place, mw: float, limit: float) -> float:
-    nox = found.nox_at(mw)
-    return 0.0 if nox is None else mw * (nox - limit * (1 + 1e-9) - 1e-9)  # the solver's own tolerance
+            side = nearest_span(nearest_span(start_mw, grid.within(exact) or exact)[0], sides)
+            exact = model.allowed_mw(*side, nox_offset=offset)
+    if exact and signals.stack and (barrier := signals.stack.barrier) and now < barrier.until:
+        low, high = envelope(grid.within(exact) or exact)
+        mw = clamp(barrier.mw, (low, high))
+        exact = model.allowed_mw(*((mw, high) if barrier.way > 0 else (low, mw)), nox_offset=offset)
+    ranges = grid.within(exact)
+    if exact and not ranges and model.nox_at(exact[0][0]) + offset > (model.nox_limit or math.inf):
+        # A load that the node can hold, next to a cleanest load that it cannot.
+        for mw in (grid.floor(exact[0][0]), grid.ceil(exact[0][0])):
+            if limits[0] <= mw <= limits[1] and not any(a < mw < b for a, b in model.zones):
+                return exact, ((mw, mw),)
+    return exact, ranges

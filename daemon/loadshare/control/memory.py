@@ -1,6 +1,6 @@
-"""What one cycle hands to the next. Each stage has its own part; tuples follow the order of the settings.
+"""What one cycle hands to the next. Tuples follow the order of the settings, and times are monotonic.
 
-Every decision is stored with its memory, less trailing defaults, so the rarest fields come last.
+Every decision is stored with the stages' memory, less trailing defaults, so the rarest fields come last.
 """
 
 import math
@@ -8,54 +8,75 @@ from collections.abc import Mapping
 from types import MappingProxyType
 from typing import NamedTuple
 
-from loadshare.control.decision import Alarm, Solution, State
+from loadshare.conditions import Alarm
+from loadshare.control.decision import Solution, State
+from loadshare.control.modes import Mode
+from loadshare.control.supervisor import History
 from loadshare.settings import Settings
 
 
-class Belief(NamedTuple):
-    """A value that does not follow every reading."""
-
-    value: float
+class Debounced(NamedTuple):
+    value: float = 0
     doubted_s: float | None = None  # for how long the readings have disagreed
+
+
+class Meter(NamedTuple):
+    mw: float | None = None  # the last reading, if it was a load at all
+    reversals: int = 0  # in a row, signed as the last change; it stays once it shows flicker
+    still_s: float = 0
+    fault: str = ""  # a key of `signals.meter.FAULTS`
+
+
+class Barrier(NamedTuple):
+    """The unit read dirty beyond this load, where its curve says that it is cleaner."""
+
+    mw: float
+    way: int  # to the clean side
+    until: float
+    barred_s: float
+    dirty_s: float = 0  # that it has read dirty on the clean side too
+
+
+class Stack(NamedTuple):
+    error: float = 0  # the analyser less the curve, filtered
+    offset: float = 0  # the top of its noise, which is what counts
+    noise: float = 0
+    clean_mw: float | None = None  # about where it last read clean
+    jumped: Debounced = Debounced()
+    barrier: Barrier | None = None
+
+
+class MillChange(NamedTuple):
+    mw: float
+    way: int  # that the unit was moving
+    price: float  # what the pattern that it left costs more, per hour
+    until: float
 
 
 class Signals(NamedTuple):
     """What we believe of one unit."""
 
+    meter: Meter = Meter()
     load_mw: float | None = None  # by its meter or, failing that, by its expected response
+    smooth_mw: float | None = None  # the same without noise, as it last was online
     expected_mw: float | None = None  # where a healthy boiler would be, while our setpoint is in force
-    stack: Belief | None = None  # the analyser less the NOx curve
-    high_limit: Belief | None = None  # None while it narrows nothing
-    low_limit: Belief | None = None
-    astray_s: float = 0  # outside the band around the expected response
-    following: bool = True
-    counted: Belief | None = None  # its load without fast swings, while we do not steer it
+    deviation_mw: float = 0
+    steady_deviation_mw: float = 0  # without noise, to be made up for
+    stack: Stack | None = None
+    high_limit: Debounced | None = None  # None while it narrows nothing
+    low_limit: Debounced | None = None
+    deviating: Debounced = Debounced()
+    counted: Debounced | None = None  # its load without fast swings, while we do not steer it
     away_s: float | None = None  # offline or in local, counted from the end of our last hold
-    still_s: float | None = None  # offline, and its meter unchanged
-    meter_fault: str = ""  # "bad", "wild", "zero" or "frozen"
     known: bool = True  # False when `load_mw` is only the last that we knew
-    pattern: Belief | None = None  # the reading of its pattern tag that counts
+    bias: Debounced | None = None
+    pin: Debounced | None = None
+    pattern: Debounced | None = None
+    mills: MillChange | None = None
+    tripped_at: float | None = None
 
 
-class BasePoints(NamedTuple):
-    """The last problem that was solved, and its answer."""
-
-    demand_mw: float = 0.0
-    sustained_mw: float = 0.0
-    digest: str = ""  # of the limits, offsets and biases
-    passed_up: float = 0.0  # the saving given up since the target last was the optimum
-    targets_mw: tuple[float, ...] = ()
-    roles: tuple[str, ...] = ()
-    hurry_s: float = 0.0  # left of a move that someone has asked for, and that need not pay for itself
-    biases_mw: tuple[float, ...] = ()  # these two are empty with no bias
-    shares_mw: tuple[float, ...] = ()  # the targets before the biases
-    patterns: tuple[str | None, ...] = ()  # empty if every unit has its own curves
-    trial_off: bool = False
-    switching_s: float = 0.0  # left of the move from one kind of trial block to the other
-    room: str = ""  # a digest of the room that the plan asked for, if any
-
-
-class Push(NamedTuple):
+class Cut(NamedTuple):
     """A live limit has overridden the ramp."""
 
     from_mw: float
@@ -65,22 +86,52 @@ class Push(NamedTuple):
 
 class Setpoint(NamedTuple):
     mw: float | None = None
-    # Recent movement that still counts against the ramp. It drains at the ramp rate.
-    rise_mw: float = 0
-    fall_mw: float = 0
+    rising_until: float | None = None  # when a steady ramp would have made the moves so far
+    falling_until: float | None = None
     in_force: bool = True  # it is ours, not a copy of the actual, and the unit should be following it
     fraction_mw: float = 0  # what an integer node could not hold
+    pattern: str | None = None  # under which it was written
     crossing: int = 0  # 1 or -1 while on the way through a forbidden zone
+    dwell_until: float | None = None
+    block_mw: float | None = None
     paused_mw: float | None = None  # the unit's load when we stopped steering it
-    push: Push | None = None
+    cut: Cut | None = None
+
+
+class UnitMemory(NamedTuple):
+    signals: Signals = Signals()
+    setpoint: Setpoint = Setpoint(in_force=False)
+    mode: Mode = Mode.OFFLINE
+
+
+class Target(NamedTuple):
+    """The last problem that was solved, and its answer. Digests tell one problem from another."""
+
+    demand_mw: float = 0.0
+    sustained_mw: float = 0.0
+    limits: str = ""  # a digest of the limits, the offsets and what is made up for
+    lineup: str = ""  # of the modes and pins
+    swing_mw: float = 0.0  # the usual size of the regulation
+    passed_up: float = 0.0  # the saving given up since the target last was the optimum
+    loads_mw: tuple[float, ...] = ()
+    least_swap: float = 0.0  # of each ramp, until a move that was ordered has been made
+    biases_mw: tuple[float, ...] = ()  # these two are empty with no bias
+    shares_mw: tuple[float, ...] = ()  # the loads before the biases
+    patterns: tuple[str | None, ...] = ()  # empty if every unit has its own curves
+    trial_off: bool = False
+    room: str = ""  # of the room that the plan asked for, if any
+
+
+class GridEvent(NamedTuple):
+    since: float
+    way: int = 0  # of the governors, where no frequency tag tells of it
 
 
 class AlarmTimer(NamedTuple):
     alarm: Alarm
-    raised_at: float
+    shown: Debounced
     seen_at: float
     worded_at: float  # when it was last seen with this text
-    shown: bool = False
     returns: int = 0  # how often it has cleared lately
 
 
@@ -90,32 +141,33 @@ AlarmTimers = Mapping[tuple[str, str], AlarmTimer]  # by code and unit
 class Memory(NamedTuple):
     at: float = 0.0
     state: State = State.CONNECTING
-    signals: tuple[Signals, ...] = ()
-    base: BasePoints = BasePoints()
-    setpoints: tuple[Setpoint, ...] = ()
+    target: Target = Target()
+    units: tuple[UnitMemory, ...] = ()
     paused_at: float | None = None  # when the present hold began
-    solution: Solution | None = None  # of `base`
+    grid_event: GridEvent | None = None
+    # No allocation depends on the rest, which is not stored.
+    solution: Solution | None = None  # of the target
     alarms: AlarmTimers = MappingProxyType({})
+    history: History = History()  # the supervisor's own
 
     def sized(self, count: int) -> "Memory":
-        """A blank memory gets a blank part for each unit."""
-        if len(self.signals) == count:
-            return self
-        return self._replace(signals=(Signals(),) * count, setpoints=(NO_SETPOINT,) * count)
+        return self if len(self.units) == count else self._replace(units=(UnitMemory(),) * count)
+
+    def blanked(self, state: State) -> "Memory":
+        """After an exception, which the stages' memory may have caused. A supervisor's hold goes on."""
+        return Memory(state=state, history=History(let_go=self.history.let_go))
 
     def paused(self, state: State) -> "Memory":
         """For a cycle with no allocation. The line-up will judge whether each setpoint is still in force."""
-        setpoints = tuple(
-            setpoint._replace(paused_mw=signals.load_mw)
-            if setpoint.in_force and setpoint.paused_mw is None
-            else setpoint
-            for setpoint, signals in zip(self.setpoints, self.signals, strict=True)
+        units = tuple(
+            unit._replace(setpoint=unit.setpoint._replace(paused_mw=unit.signals.load_mw))
+            if unit.setpoint.in_force and unit.setpoint.paused_mw is None
+            else unit
+            for unit in self.units
         )
         paused_at = self.at if self.paused_at is None else self.paused_at
-        return self._replace(state=state, setpoints=setpoints, paused_at=paused_at, solution=None)
-
-
-NO_SETPOINT = Setpoint(in_force=False)
+        history = self.history._replace(steering=False)
+        return self._replace(state=state, units=units, paused_at=paused_at, solution=None, history=history)
 
 
 def after_reload(old: Settings, new: Settings, memory: Memory) -> Memory:
@@ -123,21 +175,17 @@ def after_reload(old: Settings, new: Settings, memory: Memory) -> Memory:
 
     A stack offset is restated against the new NOx curve, so that a refit is not corrected twice.
     """
-    memory = memory.sized(len(old.units))
-    places = {unit.name: index for index, unit in enumerate(old.units)}
-    signals, setpoints = [], []
+    before, units = dict(zip(old.unit_index, memory.units, strict=False)), []
     for unit in new.units:
-        index = places.get(unit.name)
-        kept = Signals() if index is None else memory.signals[index]
-        if index is not None and kept.stack is not None:
-            mw = kept.load_mw or unit.model.max_mw
-            code = kept.pattern.value if kept.pattern else math.nan
-            was, now = (each.under(each.pattern_by_code.get(code)) for each in (old.units[index], unit))
-            refit = was.model.nox_at(mw) - now.model.nox_at(mw)
-            kept = kept._replace(stack=kept.stack._replace(value=kept.stack.value + refit))
-        signals.append(kept)
-        setpoints.append(NO_SETPOINT if index is None else memory.setpoints[index])
-    memory = memory._replace(signals=tuple(signals), setpoints=tuple(setpoints))
-    if list(places) == [unit.name for unit in new.units]:
-        return memory
-    return memory._replace(base=BasePoints(), solution=None)
+        kept = before.get(unit.name, UnitMemory())
+        if (stack := kept.signals.stack) is not None:
+            mw, pattern = kept.signals.load_mw or unit.model.max_mw, kept.signals.pattern
+            code = pattern.value if pattern else math.nan
+            pair = (old.units[old.unit_index[unit.name]], unit)
+            was, now = (each.under(each.pattern_by_code.get(code)).model.nox_at(mw) for each in pair)
+            stack = stack._replace(error=stack.error + was - now, offset=stack.offset + was - now)
+            kept = kept._replace(signals=kept.signals._replace(stack=stack))
+        units.append(kept)
+    if list(old.unit_index) == list(new.unit_index):
+        return memory._replace(units=tuple(units))
+    return memory._replace(units=tuple(units), target=Target(), solution=None)

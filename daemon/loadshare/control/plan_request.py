@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from loadshare.control import Allocation, Reading, Snapshot
-from loadshare.control.lineup import OFFLINE, STEERED
+from loadshare.control.modes import Mode
 from loadshare.lookahead.forecast import Forecast
 from loadshare.lookahead.outlook import Request
 from loadshare.settings import Settings
@@ -15,17 +15,17 @@ def request_for(
     step_s = 60 * settings.plan.step_min
     options = replace(settings.solver, budget_ms=settings.plan.budget_ms)
     request = Request(settings.plant, options, step_s, forecast, now_s, allocation.demand_mw, {}, {}, {}, {})
-    for unit, inputs, role, mw, nox in zip(
+    for unit, inputs, mode, mw, nox in zip(
         settings.plant.units,
         snapshot.units,
-        allocation.roles,
+        allocation.modes,
         allocation.loads_mw,
         allocation.nox,
         strict=True,
     ):
         offset = 0.0 if nox is None else nox - unit.nox_at(mw)
         request.nox_offsets[unit.name] = offset
-        if role == STEERED:
+        if mode == Mode.STEERED:
             # A limit that the load is beyond has not been believed.
             limits = (
                 min(_value(inputs.low_limit, unit.min_mw), mw),
@@ -34,7 +34,7 @@ def request_for(
             if unit.allowed_mw(*limits, nox_offset=offset):
                 request.loads_mw[unit.name], request.limits_mw[unit.name] = mw, limits
                 continue
-        if role != OFFLINE:
+        if not inputs.offline:
             request.fixed_mw[unit.name] = mw
     return request
 

@@ -1,16 +1,17 @@
 """Arithmetic on closed ranges of load."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import TypeVar
 
 from cdesimplex import Unit
+from loadshare.control.thresholds import LIFT
 
 Span = tuple[float, float]
 Ranges = tuple[Span, ...]
+T = TypeVar("T")
 
 # Differences of load below this are arithmetic noise.
 NOISE_MW = 1e-6
-# A unit with a ramp is lifted to its minimum in one step only from within this share of its maximum.
-_LIFT = 0.1
 
 
 def clamp(mw: float, span: Span) -> float:
@@ -21,18 +22,23 @@ def clamp(mw: float, span: Span) -> float:
     return high if mw > high else mw
 
 
+def beyond(mw: float, span: Span) -> float:
+    """By how much a load is above a span or, negative, below it."""
+    return mw - clamp(mw, span)
+
+
 def envelope(ranges: Ranges) -> Span:
     return ranges[0][0], ranges[-1][1]
 
 
 def nearest_span(mw: float, ranges: Ranges) -> Span:
-    return ranges[0] if len(ranges) == 1 else min(ranges, key=lambda span: abs(clamp(mw, span) - mw))
+    return ranges[0] if len(ranges) == 1 else min(ranges, key=lambda span: abs(beyond(mw, span)))
 
 
 def steady_span(mw: float, last_mw: float, ranges: Ranges, slack_mw: float) -> Span:
     """The nearest, but a load that wavers about the middle of a zone stays on the side that it was on."""
     old, near = nearest_span(last_mw, ranges), nearest_span(mw, ranges)
-    return old if abs(clamp(mw, old) - mw) <= abs(clamp(mw, near) - mw) + 2 * slack_mw else near
+    return old if abs(beyond(mw, old)) <= abs(beyond(mw, near)) + 2 * slack_mw else near
 
 
 def span_holding(mw: float, ranges: Ranges) -> Span | None:
@@ -72,6 +78,18 @@ def share_out(
     return shared
 
 
-def far_below(model: Unit, mw: float) -> bool:
-    """Whether a unit at this load is still starting up."""
-    return mw < model.min_mw - _LIFT * model.max_mw
+def furthest(tried: Callable[[float], T | None], least: T, halvings: int) -> T:
+    """What `tried` gives for the largest part, from 0 to 1, that it allows; `least` if it allows none."""
+    best, part = least, 1.0
+    for halving in range(halvings + 1):
+        if (found := tried(part)) is not None:
+            best = found
+            if part == 1.0:
+                break
+        part += (-0.5 if found is None else 0.5) / 2**halving
+    return best
+
+
+def far_outside(model: Unit, mw: float) -> int:
+    """-1 for a load at which the unit is still starting up; 1 for one that the configuration cannot mean."""
+    return (mw > (1 + LIFT) * model.max_mw) - (mw < model.min_mw - LIFT * model.max_mw)

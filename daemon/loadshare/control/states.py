@@ -1,102 +1,83 @@
-"""Which of the five states we are in. Every reason to wait or to hold stands here."""
+"""Which of the five states we are in. `loadshare.conditions` has the words of each reason to hold."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
+from loadshare.conditions import hold
 from loadshare.control.decision import Decision, State
-from loadshare.control.lineup import Place
+from loadshare.control.lineup import UnitState
 from loadshare.control.snapshot import Health, Snapshot
 from loadshare.settings import Settings
 
 OVERTAKES_TO_HOLD = 10
-_SETPOINTS_FAIL = "writes of the setpoints keep failing: {}"
 
 
-def assess(settings: Settings, snapshot: Snapshot, lineup: Sequence[Place] = ()) -> tuple[State, str]:
-    if reason := _reason_to_wait(snapshot):
-        return State.CONNECTING, reason
-    causes = [
-        *_service_faults(settings, snapshot.health),
-        *_dcs_faults(settings, snapshot),
-        *_demand_faults(settings, snapshot),
-        *_unknown_loads(settings, lineup),
-    ]
-    if causes:
+def assess(settings: Settings, snapshot: Snapshot, units: Sequence[UnitState] = ()) -> tuple[State, str]:
+    health = snapshot.health
+    if snapshot.waiting is not None:
+        return State.CONNECTING, snapshot.waiting
+    if health.replaced or health.listening:
+        listening = "listening for another writer on our heartbeat tag"
+        return State.CONNECTING, "the session was replaced" if health.replaced else listening
+    if causes := [*_of_service(settings, health), *_of_dcs(settings, snapshot), *_of_units(settings, units)]:
         return State.HOLDING, "; ".join(causes)
     if not settings.control.closed_loop:
         return State.ADVISING, "advisory mode: no setpoint is written"
     if snapshot.enable is not None and not snapshot.enable.value:
         return State.STANDBY, "enable is off: setpoints track the actuals"
+    if units and not any(unit.steered for unit in units):
+        return State.CONTROLLING, "no unit is steered, so the demand is not followed"
     return State.CONTROLLING, "following the demand"
 
 
-def failed_check(faults: Iterable[str]) -> Decision | None:
-    fault = next(iter(faults), None)
-    return None if fault is None else Decision(State.HOLDING, f"the allocation failed its check: {fault}")
-
-
 def as_shown(decision: Decision, health: Health) -> Decision:
-    """A trial write is not control: we hold until it has succeeded."""
+    """A probe write is not control: we hold until it has succeeded."""
     if health.setpoint_error and decision.state.beats:
-        return Decision(State.HOLDING, _SETPOINTS_FAIL.format(health.setpoint_error))
+        return Decision(State.HOLDING, hold("setpoints_fail", why=health.setpoint_error))
     return decision
 
 
-def _reason_to_wait(snapshot: Snapshot) -> str | None:
-    if snapshot.waiting is not None:
-        return snapshot.waiting
-    if snapshot.health.replaced:
-        return "the session was replaced"
-    return "listening for another writer on our heartbeat tag" if snapshot.health.listening else None
+def _of_service(settings: Settings, health: Health) -> Iterator[str]:
+    writes = settings.control.closed_loop
+    for code, why in (
+        ("crash", health.crash),
+        ("record_fails", health.record_error),
+        ("heartbeat_fails", writes and health.heartbeat_error),
+        ("setpoints_fail", writes and not health.trial and health.setpoint_error),
+        ("rival", health.rival),
+        ("overtaken", health.overtakes >= OVERTAKES_TO_HOLD),
+    ):
+        if why:
+            yield hold(code, why=why)
 
 
-def _service_faults(settings: Settings, health: Health) -> Iterator[str]:
-    if health.crash:
-        yield f"the decision failed: {health.crash}"
-    if health.record_error:
-        yield f"the audit record cannot be stored: {health.record_error}"
-    if health.heartbeat_error and settings.control.closed_loop:
-        yield f"writes of the heartbeat keep failing: {health.heartbeat_error}"
-    if health.setpoint_error and settings.control.closed_loop and not health.trial:
-        yield _SETPOINTS_FAIL.format(health.setpoint_error)
-    if health.rival:
-        yield "another writer is changing our heartbeat tag"
-    if health.overtakes >= OVERTAKES_TO_HOLD:
-        yield "the units' status keeps changing before a decision can be written"
-
-
-def _dcs_faults(settings: Settings, snapshot: Snapshot) -> Iterator[str]:
-    if settings.control.closed_loop and snapshot.enable is not None and snapshot.enable.usable is None:
-        yield f"enable {snapshot.enable.fault}"
-    if snapshot.dcs_heartbeat is not None:
-        if snapshot.dcs_heartbeat.usable is None:
-            yield f"dcs_heartbeat {snapshot.dcs_heartbeat.fault}"
-        elif snapshot.dcs_still_s > settings.control.dcs_timeout_s:
-            yield f"dcs_heartbeat is frozen: no change for {settings.control.dcs_timeout_s:g} s"
-
-
-def _demand_faults(settings: Settings, snapshot: Snapshot) -> Iterator[str]:
-    demand_mw = snapshot.demand.usable
-    pairs = zip(settings.units, snapshot.units, strict=True)
-    minimums = [unit.model.min_mw for unit, inputs in pairs if not inputs.offline]
-    # A unit that can idle at nothing does not make nothing a likely demand for the others.
-    least_mw = min((mw for mw in minimums if mw > 0), default=0.0)
+def _of_dcs(settings: Settings, snapshot: Snapshot) -> Iterator[str]:
+    control, demand_mw, beat = settings.control, snapshot.demand.usable, snapshot.dcs_heartbeat
+    enable = snapshot.enable if control.closed_loop else None
+    for tag, reading in (("enable", enable), ("dcs_heartbeat", beat), ("demand", snapshot.demand)):
+        if reading is not None and reading.usable is None:
+            yield hold("bad_signal", tag=tag, why=reading.fault)
+    if beat is not None and beat.usable is not None and snapshot.dcs_still_s > control.dcs_timeout_s:
+        yield hold("dcs_frozen", seconds=f"{control.dcs_timeout_s:g}")
     if demand_mw is None:
-        yield f"demand {snapshot.demand.fault}"
-    elif demand_mw < 0:
-        yield "demand is negative"
-    elif demand_mw < least_mw / 2:
-        yield "demand is under half the minimum load of any one running unit: its signal has probably failed"
+        return
+    # A unit that can idle at nothing does not make nothing a likely demand for the others.
+    pairs = zip(settings.units, snapshot.units, strict=True)
+    least_mw = min(
+        (u.model.min_mw for u, inputs in pairs if u.model.min_mw and not inputs.offline), default=0.0
+    )
+    if demand_mw < least_mw / 2:
+        low = "under half the minimum load of any one running unit: its signal has probably failed"
+        yield hold("wild_demand", what="negative" if demand_mw < 0 else low)
     elif demand_mw > 2 * settings.capacity_mw:
-        yield f"demand is above twice the plant's capacity of {settings.capacity_mw:g} MW"
+        yield hold("wild_demand", what=f"above twice the plant's capacity of {settings.capacity_mw:g} MW")
 
 
-def _unknown_loads(settings: Settings, lineup: Sequence[Place]) -> Iterator[str]:
+def _of_units(settings: Settings, units: Sequence[UnitState]) -> Iterator[str]:
     """A steered unit counts at its setpoint, so its load matters only as the start of a ramp."""
-    for found in lineup:
-        name, lacks = found.unit.name, f"its actual {found.meter_fault}"
-        if not found.steered and not found.signals.known:
-            lacks = lacks if found.inputs.actual else "it has no actual to count it at"
-            yield f"the total cannot be known: unit {name} is not steered ({found.role}) and {lacks}"
-        elif found.steered and found.start_mw is None and found.unit.ramped and settings.control.closed_loop:
-            lacks = lacks if found.inputs.actual else "it has no actual"
-            yield f"unit {name} has no load to start its ramp from: {lacks}, and no setpoint in range"
+    for unit in units:
+        blind = unit.steered and unit.start_mw is None and unit.config.ramped and settings.control.closed_loop
+        if blind or not (unit.steered or unit.signals.known):
+            why = f"its actual {unit.meter_fault}" if unit.inputs.actual else "it has no actual"
+            yield hold(
+                "no_start" if blind else "total_unknown", unit=unit.config.name, mode=unit.mode, why=why
+            )

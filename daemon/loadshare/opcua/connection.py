@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 from asyncua import ua
 
-from loadshare.control import Alarm, Reading
+from loadshare.conditions import Alarm, alarm
+from loadshare.control import Reading
 from loadshare.opcua.cross_check import CrossCheck
 from loadshare.opcua.failures import LinkError, describe, status_name
 from loadshare.opcua.feed import Feed
@@ -67,15 +68,14 @@ class Connection:
 
     def alarms(self) -> Iterator[Alarm]:
         for warning in self.session.certificate_warnings():
-            yield Alarm("certificate", "", warning)
+            yield alarm("certificate", why=warning)
         if self.session.service_level < HEALTHY:
             # Without the number, which may move all the time.
-            text = f"the server is degraded: its ServiceLevel is under {HEALTHY}, and no other is healthy"
-            yield Alarm("service_level", "", text)
+            yield alarm("service_level", level=HEALTHY)
         for key in sorted(self._slow.stalling):
-            yield Alarm("slow_tag", key.unit, f"the server does not answer a read of {key} in time")
+            yield alarm("slow_tag", key.unit, tag=key)
         for key in sorted(self._untyped):
-            yield Alarm("output_refused", key.unit, f"the server does not yet tell the type of {key}")
+            yield alarm("output_refused", key.unit, what=f"does not yet tell the type of {key}")
 
     async def write(self, values: Mapping[TagKey, float]) -> dict[TagKey, Outcome]:
         """The only place that writes, and only to output tags. Each tag has its own outcome."""

@@ -59,8 +59,10 @@ class Link:
             UnitInputs(**values[unit.name], grid=connection.grids.get(unit.name, plain), refusing=False)
             for unit in settings.units
         )
-        of_plant = {role: values[""].get(role) for role in ("enable", "dcs_heartbeat", "frequency")}
-        snapshot = Snapshot(values[""]["demand"], units)._replace(**of_plant)
+        get = values[""].get
+        snapshot = Snapshot(
+            values[""]["demand"], units, get("enable"), get("dcs_heartbeat"), frequency=get("frequency")
+        )
         if snapshot.dcs_heartbeat is None:
             return snapshot
         # Only a change seen within this session counts: a restart or a fail-over changes the value too.

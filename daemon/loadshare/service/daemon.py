@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import signal
+import time
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -12,7 +13,7 @@ import structlog
 from loadshare import __version__
 from loadshare.audit import Entry
 from loadshare.audit.bodies import config_entry
-from loadshare.control import Alarm
+from loadshare.conditions import alarm
 from loadshare.control.status import Observer, Status
 from loadshare.errors import InputError
 from loadshare.opcua.certificates import file_problems
@@ -22,6 +23,7 @@ from loadshare.service.learner import Learner
 from loadshare.service.loop import ControlLoop
 from loadshare.service.page import OpenPage, Page
 from loadshare.service.recorder import Recorder
+from loadshare.service.reloads import moves, refusals
 from loadshare.service.systemd import Systemd
 from loadshare.service.trial import TrialRecorder
 from loadshare.settings import Settings, load
@@ -32,7 +34,7 @@ log = structlog.get_logger()
 
 STOP_GRACE_S = 0.5  # for the cycle in hand, and again for the last write of the status
 # Alarms reach the record and the page, where the paths of secrets must not.
-_RELOAD_FAILED = Alarm("reload_failed", "", "the reload failed, so the old settings stay; the log says why")
+_RELOAD_FAILED = alarm("reload_failed")
 
 
 def load_for_running(path: Path) -> Settings:
@@ -119,7 +121,10 @@ class Daemon:
         while await self._reload.wait():
             self._reload.clear()
             try:
-                settings = await asyncio.to_thread(self._load_again)
+                settings = await asyncio.to_thread(load_for_running, self._path)
+                snapshot = loop.link.snapshot(self._settings, time.monotonic())
+                if refused := list(refusals(self._settings, settings, snapshot)):
+                    raise InputError(*refused)
             except Exception as error:  # no file may end a daemon that is in control
                 problems = list(error.problems) if isinstance(error, InputError) else [repr(error)]
                 log.error("reload failed; the old settings stay in force", problems=problems)
@@ -127,16 +132,6 @@ class Daemon:
             else:
                 await self._apply(loop, settings)
             loop.wake()
-
-    def _load_again(self) -> Settings:
-        old, new = self._settings, load_for_running(self._path)
-        fixed = {
-            "[audit] directory": old.audit_directory != new.audit_directory,
-            "[http]": old.http != new.http,
-        }
-        if changed := [name for name, differs in fixed.items() if differs]:
-            raise InputError(f"{' and '.join(changed)} changed, which needs a restart")
-        return new
 
     async def _apply(self, loop: ControlLoop, new: Settings) -> None:
         old, retired = self._settings, []
@@ -146,6 +141,8 @@ class Daemon:
                 retired.append(self._linking)
                 loop.relink(new)
                 self._linking = self._tasks.keep("link", loop.link.run)
+            for text in moves(loop.under_patterns(in_force), loop.setpoints_mw):
+                log.warning("the reload moves a unit", text=text)
             loop.adopt(in_force)
             self._settings = new
             loop.service_alarms.pop(_RELOAD_FAILED.code, None)

@@ -56,7 +56,7 @@ class Decider:
                 *assess(settings, snapshot._replace(health=snapshot.health._replace(crash=self._crash)))
             )
             # The memory may be what it failed on, and a blank one starts from the actuals.
-            return Cycle(snapshot, now, held, Memory(state=held.state))
+            return Cycle(snapshot, now, held, memory.blanked(held.state))
 
     def overtaken(self, settings: Settings, cycle: Cycle, snapshot: Snapshot) -> bool:
         """Whether the line-up that a decision was made for has gone."""

@@ -11,7 +11,8 @@ from typing import NamedTuple
 
 import structlog
 
-from loadshare.control import Alarm, Reading, Snapshot
+from loadshare.conditions import Alarm, alarm
+from loadshare.control import Reading, Snapshot
 from loadshare.control.status import Status
 from loadshare.errors import InputError
 from loadshare.learning import state
@@ -26,8 +27,10 @@ log = structlog.get_logger()
 
 SAMPLE_S = 1.0
 _SAVE_TIMEOUT_S = 10
-_DAMAGED = Alarm("learnt_state", "", "what was learnt cannot be read, so learning starts again as configured")
-_UNSAVED = Alarm("learnt_state", "", "what is learnt cannot be stored, and a restart would lose it")
+_DAMAGED = alarm(
+    "learnt_state", what="what was learnt cannot be read, so learning starts again as configured"
+)
+_UNSAVED = alarm("learnt_state", what="what is learnt cannot be stored, and a restart would lose it")
 
 
 class Lesson(NamedTuple):
@@ -148,7 +151,7 @@ class Learner:
         return replace(status, curves=self.lesson.shown)
 
     def announce(self, alarms: dict[str, Alarm]) -> None:
-        raised = {f"{alarm.code} {alarm.text}": alarm for alarm in self._alarms()}
+        raised = {f"{each.code} {each.text}": each for each in self._alarms()}
         for name in self._raised.keys() - raised.keys():
             alarms.pop(name, None)
         alarms.update(raised)
@@ -159,12 +162,14 @@ class Learner:
             yield self._trouble
         for (key, gatherer), seen in zip(self._gatherers.items(), self.lesson.shown, strict=True):
             if fault := gatherer.fault or (STEPPED if seen.stepped else None):
-                yield Alarm("fuel_meter", key.unit, f"the fuel meter of {key} {fault}, and teaches nothing")
+                yield alarm("fuel_meter", key.unit, curve=key, why=fault)
             if seen.at_bound:
-                yield Alarm("curve_drift", key.unit, f"the learnt curve of {key} is held at its bound")
+                yield alarm("curve_drift", key.unit, what=f"the learnt curve of {key} is held at its bound")
             elif abs(seen.drift_pct or 0.0) > DRIFT_PCT:
                 way = "more" if (seen.drift_pct or 0.0) > 0 else "less"
-                yield Alarm("curve_drift", key.unit, f"{key} burns over {DRIFT_PCT:g}% {way} than configured")
+                yield alarm(
+                    "curve_drift", key.unit, what=f"{key} burns over {DRIFT_PCT:g}% {way} than configured"
+                )
 
 
 def _pattern(unit: UnitSettings, reading: Reading) -> str | None:

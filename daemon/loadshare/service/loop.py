@@ -20,7 +20,6 @@ from loadshare.control import (
     assess,
     in_force,
 )
-from loadshare.control.lineup import STEERED
 from loadshare.control.status import Observer
 from loadshare.control.trial import Block
 from loadshare.opcua.link import Connection, Link, Outcome
@@ -159,7 +158,7 @@ class ControlLoop:
         self._decider.overtakes = 0
         health.note_setpoints(settings, allocation, outcomes, now, connection.alive)
         if health.setpoint_error != error or any(
-            allocation.roles[settings.unit_index[name]] == STEERED for name in failed
+            allocation.steers(settings.unit_index[name]) for name in failed
         ):
             self.wake()  # rebalance the others, or change state, at once
         self._publisher.decided(settings, seq, cycle.decision.state, allocation)
@@ -200,6 +199,17 @@ class ControlLoop:
             await self._outputs.beat(self.link.connection, state, heartbeat_s)
 
     # What the daemon, the schedule and the link call between cycles.
+
+    @property
+    def setpoints_mw(self) -> dict[str, float]:
+        """Those that are in force, by unit."""
+        pairs = zip(self.settings.unit_index, self._memory.units, strict=False)
+        return {name: kept.mw for name, (_, kept, _) in pairs if kept.in_force and kept.mw is not None}
+
+    def under_patterns(self, settings: Settings) -> Settings:
+        return settings.with_patterns(
+            {u.name: u.pattern for u in in_force(self.settings, self._memory).units}
+        )
 
     def wake(self) -> None:
         self._wakeups.wake()

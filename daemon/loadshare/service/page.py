@@ -3,7 +3,7 @@
 import asyncio
 from collections.abc import Callable
 
-from loadshare.control import Alarm
+from loadshare.conditions import Alarm, alarm
 from loadshare.control.status import Observer, Status
 from loadshare.errors import InputError
 
@@ -32,4 +32,4 @@ class Page:
         try:
             self._observer = self._open_page()
         except InputError as error:
-            self._alarms["status_page"] = Alarm("status_page", "", f"there is no status page yet: {error}")
+            self._alarms["status_page"] = alarm("status_page", why=error)

@@ -7,7 +7,8 @@ from collections.abc import Callable
 
 import structlog
 
-from loadshare.control import Alarm, Reading
+from loadshare.conditions import Alarm, alarm
+from loadshare.control import Reading
 from loadshare.control.plan_request import request_for
 from loadshare.control.status import Status
 from loadshare.errors import InputError
@@ -30,7 +31,7 @@ class Planner:
         self._alarms, self._tag, self._forecasts = alarms, tag, Forecasts()
         self._status: Status | None = None
         self._outlook: Outlook | None = None
-        self._made_for: object = None  # the units and their roles
+        self._made_for: object = None  # the units and their modes
         self._made_with: object = None
         self._made_from: Forecast | None = None
         self._made_at = self._out_until = -math.inf
@@ -42,7 +43,7 @@ class Planner:
         """A plan holds only for the line-up that it was made for."""
         if self._outlook is None or self._status is None or (allocation := self._status.allocation) is None:
             return None
-        return self._outlook if (list(settings.unit_index), allocation.roles) == self._made_for else None
+        return self._outlook if (list(settings.unit_index), allocation.modes) == self._made_for else None
 
     def room_mw(self, settings: Settings, now: float) -> tuple[tuple[float, float], ...]:
         outlook = self.standing(settings)
@@ -68,12 +69,12 @@ class Planner:
             return None
         settings, allocation = status.settings, status.allocation
         if isinstance(forecast, str):
-            return self._stand(None, Alarm("forecast", "", f"the forecast {forecast}"))
+            return self._stand(None, alarm("forecast", why=forecast))
         if fault := forecast.fault(
             time.time(), step_s, allocation and allocation.demand_mw, settings.capacity_mw
         ):
             self._out_until, self._made_from = now + min(_WRONG_S, step_s), forecast
-            return self._stand(None, Alarm("forecast", "", f"the forecast {fault}"))
+            return self._stand(None, alarm("forecast", why=fault))
         changed = forecast is not self._made_from
         if allocation is None or (now < self._out_until and not changed):
             return None
@@ -87,14 +88,14 @@ class Planner:
             seconds = settings.plan.budget_ms / 1000 + _PATIENCE_S
             outlook = await apart(seconds, "loadshare.lookahead.outlook:look_ahead", request)
         except InputError as error:
-            self._stand(None, Alarm("plan_failed", "", f"there is no plan: {error}"))
+            self._stand(None, alarm("plan_failed", why=error))
         else:
             self._stand(outlook)
-        self._made_for, self._made_with = (list(settings.unit_index), allocation.roles), made_with
+        self._made_for, self._made_with = (list(settings.unit_index), allocation.modes), made_with
         self._made_from, self._made_at = forecast, now
         return None
 
-    def _stand(self, outlook: Outlook | None, alarm: Alarm | None = None) -> None:
+    def _stand(self, outlook: Outlook | None, trouble: Alarm | None = None) -> None:
         if outlook and _gist(outlook) != _gist(self._outlook):
             log.info(
                 "advice", changes=[f"{a.action} {a.unit} in {a.after_s / 60:.0f} min" for a in outlook.advice]
@@ -102,8 +103,8 @@ class Planner:
         self._outlook = outlook
         for code in ("forecast", "plan_failed"):
             self._alarms.pop(code, None)
-        if alarm:
-            self._alarms[alarm.code] = alarm
+        if trouble:
+            self._alarms[trouble.code] = trouble
 
 
 def _gist(outlook: Outlook | None) -> list[tuple[str, str]]:

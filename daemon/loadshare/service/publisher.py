@@ -29,7 +29,9 @@ class Publisher:
         self.latest = (seq, allocation)
         if allocation.trigger in ("ramp", "tracking"):
             return  # one a second, and in the record
-        loads = {u.name: round(mw, 3) for u, mw in zip(settings.units, allocation.loads_mw, strict=True)}
+        made_up = allocation.made_up_mw or [0.0] * len(settings.units)
+        rows = zip(settings.unit_index, allocation.loads_mw, made_up, strict=True)
+        loads = {name: round(mw - made_up_mw, 3) for name, mw, made_up_mw in rows}
         log.info(
             "decision",
             seq=seq,
@@ -76,7 +78,7 @@ def _log_change(old: Decision | None, new: Decision) -> None:
     before = old.alarms if old else ()
     for alarm in new.alarms:
         if alarm not in before:
-            log.warning("alarm", code=alarm.code, text=alarm.text)
+            log.warning("alarm", code=alarm.code, text=alarm.text, remedy=alarm.condition.remedy)
     for alarm in before:
         if alarm not in new.alarms:
             log.info("alarm cleared", code=alarm.code, text=alarm.text)

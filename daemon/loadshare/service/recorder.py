@@ -8,7 +8,7 @@ from pathlib import Path
 import structlog
 
 from loadshare.audit import AuditError, Entry, Writer
-from loadshare.control import Alarm
+from loadshare.conditions import Alarm, alarm
 from loadshare.service.worker import Worker
 
 log = structlog.get_logger()
@@ -74,10 +74,7 @@ class Recorder:
         return True
 
     def alarms(self) -> Iterator[Alarm]:
-        for name in self._writer.damaged:
-            yield Alarm(
-                "audit_damaged", "", f"{name} is damaged; it is kept, and the record goes on in a new file"
-            )
+        return (alarm("audit_damaged", file=name) for name in self._writer.damaged)
 
     def log_head(self, *, now: bool = False) -> None:
         """The journal's copy of the head is what shows that a tail was cut off."""

@@ -5,9 +5,7 @@ import contextlib
 import time
 
 from loadshare.control import Allocation, Reading
-from loadshare.control.lineup import STEERED
-from loadshare.control.pace import pace_of
-from loadshare.control.signals.belief import TOLERANCE
+from loadshare.control.thresholds import TOLERANCE, pace
 from loadshare.settings import Settings, TagKey
 
 # These move all the time, so they wait for the heartbeat unless their quality changes.
@@ -61,8 +59,8 @@ def urgent(settings: Settings, standing: Allocation | None, key: TagKey, old: Re
     index = settings.unit_index[key.unit]
     jumped = abs(new.usable - old.usable) > TOLERANCE * settings.units[index].model.max_mw
     if key.role == "actual":
-        return standing.roles[index] != STEERED and (jumped or not pace_of(settings))
-    loads = (standing.loads_mw[index], standing.targets_mw[index])
+        return not standing.steers(index) and (jumped or not pace(settings))
+    loads = (standing.setpoints_mw[index] or standing.loads_mw[index], standing.targets_mw[index])
     if key.role == "high_limit":
         return jumped or min(old.usable, new.usable) <= max(loads)
     return jumped or max(old.usable, new.usable) >= min(loads)

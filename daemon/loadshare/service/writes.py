@@ -5,8 +5,9 @@ import statistics
 from collections import defaultdict, deque
 from collections.abc import Iterator, Mapping
 
-from loadshare.control import Alarm, Allocation, Snapshot
-from loadshare.control.lineup import REFUSING, STEERED
+from loadshare.conditions import Alarm, alarm
+from loadshare.control import Allocation, Snapshot
+from loadshare.control.modes import STEERING, Mode
 from loadshare.opcua.link import Outcome
 from loadshare.service.read_back import ReadBack
 from loadshare.settings import Settings, TagKey
@@ -16,6 +17,7 @@ RETRY_S = 1
 # A unit that refused stays out for this long, lest one that takes only some values flap in and out.
 # It is also the pause between trials while we hold.
 REST_S = 3
+_HEARD = {*STEERING, Mode.REFUSING}
 
 
 class WriteHealth:
@@ -43,13 +45,13 @@ class WriteHealth:
         alive: bool,
     ) -> None:
         counted = []
-        for unit, role, mw in zip(settings.units, allocation.roles, allocation.setpoints_mw, strict=True):
+        for unit, mode, mw in zip(settings.units, allocation.modes, allocation.setpoints_mw, strict=True):
             outcome = outcomes.get(TagKey(unit.name, "setpoint"))
             self._unaccepted.discard(unit.name)
-            if outcome is None or outcome.result != "good" or role not in (STEERED, REFUSING):
+            if outcome is None or outcome.result != "good" or mode not in _HEARD:
                 self._read_back.pop(unit.name, None)
             # A DCS may well refuse the setpoint of a unit that is in local or offline.
-            if outcome is None or mw is None or role not in (STEERED, REFUSING):
+            if outcome is None or mw is None or mode not in _HEARD:
                 continue
             counted.append(outcome)
             if outcome.result == "good":
@@ -108,21 +110,18 @@ class WriteHealth:
 
     def alarms(self, settings: Settings, snapshot: Snapshot, now: float, *, writing: bool) -> Iterator[Alarm]:
         for key, reason in self._others.items():
-            yield Alarm("output_refused", key.unit, f"the server refuses {key}: {reason}")
+            yield alarm("output_refused", key.unit, what=f"refuses {key}: {reason}")
         # Each heartbeat takes two requests: the step of the ramps, and then the count.
         if (
             writing
             and len(self._durations_s) > 2
             and 2 * statistics.median_low(self._durations_s) > settings.control.heartbeat_s
         ):
-            text = (
-                "the server takes over half of heartbeat_s for a write, so heartbeats and ramps fall behind"
-            )
-            yield Alarm("slow_writes", "", text)
+            yield alarm("slow_writes")
         if not writing:
             self._read_back.clear()
         for unit, inputs in zip(settings.units, snapshot.units, strict=True):
             if watch := self._read_back.get(unit.name):
                 found = inputs.setpoint.usable if inputs.setpoint else None
                 if fault := watch.fault(found, unit.model.max_mw, now):
-                    yield Alarm("read_back", unit.name, f"{unit.name}'s setpoint {fault}")
+                    yield alarm("read_back", unit.name, why=fault)

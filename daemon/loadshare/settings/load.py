@@ -167,7 +167,10 @@ def _read_units(raw_units: list[Any], head: PlantTable, problems: Problems) -> t
             dropped = (raw.keys() & _CURVES) - table.model_fields_set
             problems.extend(p for p in error.problems if not any(key in p for key in dropped))
             continue
-        units[table.name] = dataclasses.replace(unit, patterns=tuple(_patterns(table, head, problems)))
+        patterns = list(_patterns(table, head, problems))
+        ranges = tuple((each.pattern or "", (each.model.min_mw, each.model.max_mw)) for each in patterns)
+        own, *patterns = (dataclasses.replace(each, pattern_mw=ranges) for each in (unit, *patterns))
+        units[table.name] = dataclasses.replace(own, patterns=tuple(patterns))
     return tuple(units.values())
 
 

@@ -1,5 +1,6 @@
 """The settings as the rest of the program sees them."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
@@ -26,6 +27,7 @@ class UnitSettings:
     response: Response | None = None
     patterns: tuple["UnitSettings", ...] = ()  # the unit as it is under each
     pattern: str | None = None  # the value of the pattern that this is
+    pattern_mw: tuple[tuple[str, tuple[float, float]], ...] = ()  # the range under each, also in a pattern
 
     def under(self, pattern: str | None) -> "UnitSettings":
         """The unit under a pattern; itself for a value that it has no table for."""
@@ -45,6 +47,9 @@ class UnitSettings:
     @cached_property
     def ramped(self) -> bool:
         return self.ramp_up_mw_per_min is not None or self.ramp_down_mw_per_min is not None
+
+    def ramp_mw_per_s(self, up: bool) -> float:
+        return ((self.ramp_up_mw_per_min if up else self.ramp_down_mw_per_min) or math.inf) / 60
 
 
 @dataclass(frozen=True)
@@ -91,10 +96,15 @@ class Settings:
         return {unit.name: index for index, unit in enumerate(self.units)}
 
     @cached_property
-    def ramp_mw_per_min(self) -> float | None:
-        """Of all the units together, each the slower way; None if one has no ramp."""
-        ramps = [[r for r in (u.ramp_up_mw_per_min, u.ramp_down_mw_per_min) if r] for u in self.units]
-        return sum(map(min, ramps)) if all(ramps) else None
+    def all_ramped(self) -> bool:
+        return all(unit.ramped for unit in self.units)
+
+    @cached_property
+    def sweep_s(self) -> float:
+        """How long the units with ramps take to move by their ratings, each the slower way; 0 with none."""
+        units = [unit for unit in self.units if unit.ramped]
+        mw_per_s = sum(min(unit.ramp_mw_per_s(False), unit.ramp_mw_per_s(True)) for unit in units)
+        return sum(unit.model.max_mw for unit in units) / mw_per_s if units else 0.0
 
     @cached_property
     def settling_s(self) -> float:

@@ -9,7 +9,7 @@ from cdesimplex import ModelError, Result, solve
 from loadshare.control import equal_loading
 from loadshare.control.baseline import saving_pct
 from loadshare.errors import InputError
-from loadshare.settings import Settings, pattern_key
+from loadshare.settings import Settings, UnitSettings, pattern_key
 from loadshare.settings.problems import unknown_key
 
 MOST_STEPS = 10_000
@@ -19,14 +19,20 @@ class Answer(NamedTuple):
     result: Result
     offline: tuple[str, ...]
     baseline: float
+    pin_cost: float | None = None  # None with no pin, or where the pins change the total
 
     @property
     def saving_pct(self) -> float:
         return saving_pct(self.result.objective, self.baseline)
 
+    @property
+    def pinned(self) -> bool:
+        return any(name.endswith(".pin") for name in self.result.binding)
+
     def as_json(self) -> dict[str, Any]:
         fields = {key: value for key, value in asdict(self.result).items() if key != "work"}
-        return {**fields, "baseline": self.baseline, "saving_pct": self.saving_pct}
+        pinned = {"pin_cost": self.pin_cost} if self.pinned else {}
+        return {**fields, "baseline": self.baseline, "saving_pct": self.saving_pct, **pinned}
 
     def warnings(self) -> Iterator[str]:
         result = self.result
@@ -45,19 +51,44 @@ class Answer(NamedTuple):
                 yield "warning: no split keeps nox_average_limit, so this is the cleanest"
 
 
-def with_patterns(settings: Settings, choices: Sequence[str]) -> Settings:
+def _by_unit(
+    settings: Settings, flag: str, choices: Sequence[str], what: str
+) -> Iterator[tuple[UnitSettings, str]]:
     """Each choice is UNIT=VALUE."""
-    chosen: dict[str, str] = {}
     for choice in choices:
         named = [unit for unit in settings.units if choice.startswith(f"{unit.name}=")]
         if not named:
             name, equals, _ = choice.partition("=")
-            remedy = (
-                unknown_key(name, [unit.name for unit in settings.units]) if equals else "write UNIT=VALUE"
-            )
-            raise InputError(f'--pattern "{choice}" names no unit and value; {remedy}')
+            remedy = unknown_key(name, list(settings.unit_index)) if equals else f"write UNIT={what}"
+            raise InputError(f'{flag} "{choice}" names no unit and value; {remedy}')
         unit = max(named, key=lambda unit: len(unit.name))
-        value = pattern_key(choice[len(unit.name) + 1 :])
+        yield unit, choice[len(unit.name) + 1 :]
+
+
+def pins_mw(settings: Settings, choices: Sequence[str], offline: Sequence[str]) -> dict[str, float]:
+    pins: dict[str, float] = {}
+    for unit, text in _by_unit(settings, "--pin", choices, "MW"):
+        try:
+            mw = float(text)
+        except ValueError:
+            raise InputError(f'--pin: "{text}" is not a load for unit {unit.name}; write UNIT=MW') from None
+        allowed = unit.model.allowed_mw()
+        if mw and not any(low <= mw <= high for low, high in allowed):
+            loads = " or ".join(f"{low:g} to {high:g}" for low, high in allowed)
+            raise InputError(
+                f"--pin: unit {unit.name} may not stand at {mw:g} MW; its limits, zones and licence allow {loads} MW"
+            )
+        if mw and unit.name in offline:
+            raise InputError(f"unit {unit.name} is in both --pin and --offline; keep one")
+        if pins.setdefault(unit.name, mw) != mw:
+            raise InputError(f"--pin gives unit {unit.name} two loads; keep one")
+    return {name: mw for name, mw in pins.items() if mw}  # as on its tag, 0 is no pin
+
+
+def with_patterns(settings: Settings, choices: Sequence[str]) -> Settings:
+    chosen: dict[str, str] = {}
+    for unit, text in _by_unit(settings, "--pattern", choices, "VALUE"):
+        value = pattern_key(text)
         if unit.under(value) is unit:
             known = ", ".join(f'"{other.pattern}"' for other in unit.patterns) or "no [[unit.pattern]]"
             raise InputError(f'--pattern: unit {unit.name} has no pattern "{value}"; it has {known}')
@@ -68,7 +99,13 @@ def with_patterns(settings: Settings, choices: Sequence[str]) -> Settings:
 
 class WhatIf:
     def __init__(
-        self, settings: Settings, offline: Sequence[str], *, method: str | None, seed: int | None
+        self,
+        settings: Settings,
+        offline: Sequence[str],
+        *,
+        method: str | None,
+        seed: int | None,
+        pins: Sequence[str] = (),
     ) -> None:
         names = [unit.name for unit in settings.units]
         if unknown := [name for name in offline if name not in names]:
@@ -81,14 +118,23 @@ class WhatIf:
         except ModelError as error:
             raise InputError(*(problem.replace("solver: ", "--", 1) for problem in error.problems)) from None
         self._settings, self._offline = settings, tuple(offline)
+        self._pins = {name: (mw, mw) for name, mw in pins_mw(settings, pins, offline).items()}
         self._running = [unit.model for unit in settings.units if unit.name not in offline]
 
     def answer(self, demand_mw: float) -> Answer:
         result = self._solve(demand_mw)
         ours = [result.allocation_mw[unit.name] for unit in self._running]
-        equal = equal_loading([unit.allowed_mw() for unit in self._running], ours, self._keeps_average)
+        ranges = [unit.allowed_mw(*self._pins.get(unit.name, ())) for unit in self._running]
+        equal = equal_loading(ranges, ours, self._keeps_average)
         baseline = sum(unit.cost(mw) for unit, mw in zip(self._running, equal, strict=True))
-        return Answer(result, self._offline, float(baseline))
+        if not self._pins:
+            return Answer(result, self._offline, float(baseline))
+        free = self._solve(demand_mw, pinned=False)
+        others = [name for name in result.binding if name.rpartition(".")[0] not in self._pins]
+        result = replace(result, binding=(*(f"{name}.pin" for name in self._pins), *others))
+        same_total = abs(result.imbalance_mw - free.imbalance_mw) < 1e-3
+        cost = max(0.0, result.objective - free.objective) if same_total else None
+        return Answer(result, self._offline, float(baseline), cost)
 
     def steps(self, step_mw: float) -> list[float]:
         """Both ends of the plant's range, and each multiple of the step between them."""
@@ -100,9 +146,12 @@ class WhatIf:
         inner = (round(k * step_mw, 9) for k in range(math.floor(low / step_mw), math.ceil(high / step_mw)))
         return list(dict.fromkeys([low, *(mw for mw in inner if low + 1e-6 < mw < high - 1e-6), high]))
 
-    def _solve(self, demand_mw: float) -> Result:
+    def _solve(self, demand_mw: float, *, pinned: bool = True) -> Result:
+        limits = self._pins if pinned else None
         try:
-            return solve(self._settings.plant, demand_mw, self._options, offline=self._offline)
+            return solve(
+                self._settings.plant, demand_mw, self._options, offline=self._offline, limits_mw=limits
+            )
         except ModelError as error:
             raise InputError(*error.problems) from None
 

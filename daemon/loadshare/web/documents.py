@@ -6,6 +6,7 @@ from typing import Any
 
 from loadshare import __version__
 from loadshare.audit.format import format_time
+from loadshare.conditions import Alarm, remedies
 from loadshare.control.status import Status
 from loadshare.web import figures
 from loadshare.web.monitor import Monitor
@@ -48,13 +49,28 @@ def _status(monitor: Monitor) -> dict[str, Any]:
         "stalled": monitor.stalled,
         "state": status.state.label,
         "reason": status.reason,
+        "remedy": ". ".join(remedies(status.reason)) or None,
         "endpoint": status.endpoint,
         "demand_mw": figures.demand_mw(status),
         "output_mw": figures.output_mw(status),
+        "frequency_hz": figures.frequency_hz(status),
         "decision": _decision(status),
         "plan": plan_figures(status, whole=False),
-        "alarms": [{"code": a.code, "unit": a.unit or None, "text": a.text} for a in status.alarms],
+        "alarms": [_alarm(alarm) for alarm in status.alarms],
         "units": [unit._asdict() for unit in figures.units(status)],
+    }
+
+
+def _alarm(alarm: Alarm) -> dict[str, Any]:
+    code, unit, text = alarm
+    severity, group, _, _, remedy = alarm.condition
+    return {
+        "code": code,
+        "unit": unit or None,
+        "text": text,
+        "severity": severity,
+        "group": group,
+        "remedy": remedy,
     }
 
 
@@ -69,6 +85,8 @@ def _decision(status: Status) -> dict[str, Any] | None:
         "imbalance_mw": allocation.imbalance_mw,
         "sustained_mw": allocation.sustained_mw,
         "counted_mw": figures.counted_mw(status),
+        "marginal_cost": allocation.solution.marginal_heat_rate,
+        "pin_cost": allocation.solution.pin_cost,
         "saving_pct": allocation.saving_pct,
         "saving_kind": figures.saving_kind(status),
     }

@@ -5,8 +5,9 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from loadshare.control import Reading, State, UnitInputs
-from loadshare.control.lineup import LOCAL, OFFLINE, STEERED
+from loadshare.control.modes import Mode
 from loadshare.control.status import Status
+from loadshare.reasons import why
 
 # No instrument reads this much, and below it no sum or curve overflows.
 _ABSURD = 1e12
@@ -34,10 +35,20 @@ class UnitFigures(NamedTuple):
     regulation_mw: float | None
     bias_mw: float | None
     counted_mw: float | None
+    mode: str | None
+    deviation_mw: float | None
+    pin_mw: float | None
+    held_by: str | None
+    incremental_cost: float | None
+    why: str | None
 
 
 def demand_mw(status: Status) -> float | None:
     return _value(status, status.snapshot.demand)
+
+
+def frequency_hz(status: Status) -> float | None:
+    return _value(status, status.snapshot.frequency)
 
 
 def output_mw(status: Status) -> float | None:
@@ -63,19 +74,23 @@ def saving_kind(status: Status) -> str:
 
 def units(status: Status) -> Iterator[UnitFigures]:
     allocation = status.allocation
-    binding = defaultdict(list)
+    binding, roles = defaultdict(list), allocation.roles if allocation else ()
     steering = allocation if status.state is State.CONTROLLING else None
     bases_mw = steering.base_mw if steering else ()
     for full_name in allocation.solution.binding if allocation else ():
         name, _, key = full_name.rpartition(".")
         binding[name].append(key)
     for index, (unit, inputs) in enumerate(zip(status.settings.units, status.snapshot.units, strict=True)):
-        role = allocation.roles[index] if allocation else _role_by_flags(status, inputs)
-        nox, source = (None, None) if role == OFFLINE else _nox(status, index)
+        role = roles[index] if allocation else _role_by_flags(status, inputs)
+        nox, source = (None, None) if role == Mode.OFFLINE else _nox(status, index)
         limit = unit.model.nox_limit
-        base_mw = regulation_mw = None
-        if steering and role == STEERED:
-            base_mw, regulation_mw = bases_mw[index], steering.loads_mw[index] - bases_mw[index]
+        base_mw = regulation_mw = deviation_mw = reason = None
+        if allocation and allocation.steers(index):
+            reason = why(status.settings, allocation, index, inputs.grid.step_mw)
+        if steering and reason:
+            base_mw, regulation_mw = bases_mw[index], (steering.setpoints_mw[index] or 0.0) - bases_mw[index]
+            if inputs.actual is not None:
+                deviation_mw = steering.deviations_mw[index] if steering.deviations_mw else 0.0
         yield UnitFigures(
             unit.name,
             role,
@@ -96,6 +111,10 @@ def units(status: Status) -> Iterator[UnitFigures]:
             regulation_mw,
             _value(status, inputs.bias),
             allocation.actual_mw[index] if allocation and allocation.actual_mw else None,
+            allocation.modes[index] if allocation else role,
+            deviation_mw,
+            _value(status, inputs.pin),
+            *(reason or (None, None, None)),
         )
 
 
@@ -119,8 +138,8 @@ def _nox(status: Status, index: int) -> tuple[float | None, str | None]:
 def _role_by_flags(status: Status, inputs: UnitInputs) -> str | None:
     """With no allocation there is no line-up, but the operator still needs to see units drop to local."""
     if _offline(status, inputs):
-        return OFFLINE
-    return LOCAL if _value(status, inputs.remote) == 0 else None
+        return Mode.OFFLINE.value
+    return Mode.LOCAL.value if _value(status, inputs.remote) == 0 else None
 
 
 def _offline(status: Status, inputs: UnitInputs) -> bool:

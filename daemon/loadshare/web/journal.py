@@ -4,13 +4,16 @@ from collections import defaultdict, deque
 from typing import Any
 
 from loadshare.control import Alarm, State
-from loadshare.control.lineup import LOCAL, OFFLINE, STEERED
 from loadshare.control.status import Status
 
 DECISIONS, EVENTS = 10, 50
 _STEPS = ("ramp", "tracking")  # one a second, with no new target
 _NOT_DECIDING = (State.CONNECTING, State.HOLDING)
-_ROLE_NEWS = {OFFLINE: "offline", LOCAL: "in local", STEERED: "sharing again"}  # the others raise alarms
+_ROLE_NEWS = {
+    "offline": "offline",
+    "local": "in local",
+    "steered": "sharing again",
+}  # the others raise alarms
 _NAMED = 8
 
 
@@ -58,13 +61,13 @@ class Journal:
         self._alarms = alarms
 
     def _note_roles(self, status: Status) -> None:
-        """A trip that the other units can cover raises no alarm, so this is where it shows."""
+        """An orderly stop, or a spell in local, raises no alarm, so this is where it shows."""
         if status.allocation is None:
             return
         roles = {u.name: role for u, role in zip(status.settings.units, status.allocation.roles, strict=True)}
         changed = defaultdict(list)
         for name, role in roles.items():
-            if role != self._roles.get(name, STEERED) and role in _ROLE_NEWS:
+            if role != self._roles.get(name, "steered") and role in _ROLE_NEWS:
                 changed[role].append(name)
         self._roles = roles
         for role, names in changed.items():

@@ -10,7 +10,7 @@ from prometheus_client.registry import Collector
 
 from loadshare import __version__
 from loadshare.control import State
-from loadshare.control.lineup import NOT_FOLLOWING, STEERED
+from loadshare.control.modes import BLOCKED, STEERING
 from loadshare.control.status import Status
 from loadshare.web import figures
 from loadshare.web.monitor import Monitor
@@ -50,6 +50,9 @@ def _health(status: Status, stalled: bool) -> Iterator[Metric]:
     yield _gauge("state", "1 for the present state, 0 for the others.", ("state",), states)
     alarms = Counter((alarm.code, alarm.unit) for alarm in status.alarms)
     yield _gauge("alarms", "Standing alarms.", ("code", "unit"), alarms.items())
+    known = {(a.code, a.condition.severity, a.condition.group, a.condition.remedy): 1 for a in status.alarms}
+    labels = ("code", "severity", "group", "remedy")
+    yield _gauge("alarm_info", "1 for each code that stands, with what to do.", labels, known.items())
 
 
 def _counters(status: Status) -> Iterator[Metric]:
@@ -64,7 +67,15 @@ def _counters(status: Status) -> Iterator[Metric]:
 def _plant(status: Status) -> Iterator[Metric]:
     yield _single("demand_mw", "The demand, as read.", figures.demand_mw(status))
     yield _single("output_mw", "The sum of the units' actuals.", figures.output_mw(status))
+    yield _single("frequency_hz", "The grid's frequency, as read.", figures.frequency_hz(status))
     if allocation := status.allocation:
+        solution = allocation.solution
+        yield _single(
+            "marginal_cost", "What one more MWh adds to the objective.", solution.marginal_heat_rate
+        )
+        yield _single(
+            "pin_cost", "What the operator's pins add to the objective, per hour.", solution.pin_cost
+        )
         yield _single("sustained_mw", "The demand without its regulation.", allocation.sustained_mw)
         yield _single("imbalance_mw", "The demand less the load allocated.", allocation.imbalance_mw)
         yield _single("gap_ratio", "The most by which the target can be bettered.", allocation.solution.gap)
@@ -78,14 +89,22 @@ def _units(status: Status) -> Iterator[Metric]:
     def each(name: str, text: str, values: Iterable[float | None]) -> Metric:
         return _gauge(f"unit_{name}", text, ("unit",), zip(((u.name,) for u in units), values, strict=True))
 
-    yield each("steered", "1 when the unit takes part in the split.", (u.role == STEERED for u in units))
-    yield each("not_following", "1 when it ignores its setpoint.", (u.role == NOT_FOLLOWING for u in units))
+    yield each("steered", "1 when the unit takes part in the split.", (u.mode in STEERING for u in units))
+    yield each("not_following", "1 when it ignores its setpoint.", (u.mode in BLOCKED for u in units))
     yield each("actual_mw", "The unit's output, as read.", (u.actual_mw for u in units))
     yield each("setpoint_mw", "The unit's setpoint.", (u.setpoint_mw for u in units))
     yield each("target_mw", "The unit's share of the split, without ramps.", (u.target_mw for u in units))
     yield each("base_mw", "The slow part of the unit's setpoint.", (u.base_mw for u in units))
     yield each("regulation_mw", "The rest of the unit's setpoint.", (u.regulation_mw for u in units))
     yield each("bias_mw", "The operator's bias, as read.", (u.bias_mw for u in units))
+    yield each(
+        "deviation_mw", "Its meter less its expected response, filtered.", (u.deviation_mw for u in units)
+    )
+    yield each("incremental_cost", "Of its next MWh, at its target.", (u.incremental_cost for u in units))
+    modes = (((u.name, u.mode), 1) for u in units if u.mode)
+    yield _gauge("unit_mode", "1 for the unit's present mode.", ("unit", "mode"), modes)
+    limits = (((u.name, u.held_by), 1) for u in units if u.held_by)
+    yield _gauge("unit_held_by", "1 for the limit that binds the unit, if any.", ("unit", "limit"), limits)
     margins = (u.nox_margin_pct and u.nox_margin_pct / 100 for u in units)
     yield each("nox_margin_ratio", "The unused share of the NOx licence; negative when over it.", margins)
 

@@ -90,11 +90,10 @@ def _rows(status: Status) -> Iterator[list[str]]:
         return "-" if value is None else format(value, form)
 
     for unit in figures.units(status):
-        limits = [*unit.binding, *([f"bias {unit.bias_mw:+g}"] if unit.bias_mw else ())]
         yield [
             unit.name,
             *map(shown, (unit.setpoint_mw, unit.actual_mw, unit.base_mw)),
             shown(unit.regulation_mw, "+z.1f"),
             shown(unit.nox, ".2f"),
-            ", ".join(limits) if unit.role == "steered" else unit.role or "",
+            unit.held_by or "" if unit.mode == "steered" else unit.mode or "",
         ]

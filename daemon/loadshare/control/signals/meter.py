@@ -1,93 +1,116 @@
 """Where a unit is: by its meter while that can be believed, else by what it was told."""
 
-from loadshare.control.memory import Belief, Setpoint, Signals
-from loadshare.control.ranges import far_below
-from loadshare.control.signals.belief import GLITCH_S, TOLERANCE, followed, lasted
+from loadshare.control import thresholds as t
+from loadshare.control.memory import Debounced, Meter, UnitMemory
+from loadshare.control.modes import Mode
+from loadshare.control.ranges import Span, beyond, far_outside
+from loadshare.control.signals.delay import debounced
 from loadshare.control.snapshot import UnitInputs
 from loadshare.settings import Control, UnitSettings
 
-# A governor's answer to a frequency event is at most this share of the rating, and is spent in this time.
-_GOVERNOR, _GOVERNOR_S = 0.1, 120.0
-_DRIFT_FILTER_S = 30.0
+FAULTS = {
+    "bad": "",  # the reading says why
+    "wild": "is far outside the unit's range",
+    "zero": "fell to zero while it is online",
+    "frozen": "is frozen",
+    "jumped": "jumped as no boiler can",
+}
 
 
 def read(
     control: Control,
     unit: UnitSettings,
     inputs: UnitInputs,
-    before: Signals,
-    setpoint: Setpoint,
+    before: UnitMemory,
+    band: Span | None,
     away_s: float | None,
     seconds: float,
-) -> tuple[float | None, str, float | None]:
-    """The load if the meter is to be believed, else its fault; and how long it has stood still, offline."""
+) -> Meter:
+    """`band` is where a unit that follows our setpoint would be."""
     if inputs.actual is None:
-        return None, "", None
-    mw, rating_mw = inputs.actual.usable, unit.model.max_mw
-    if mw is None:
-        return None, "bad", None
-    if not -0.2 * rating_mw <= mw <= 2 * rating_mw:  # a stopped unit draws a little for its auxiliaries
-        return None, "wild", None
+        return Meter()
+    old, mw, rating_mw = before.signals.meter, inputs.actual.usable, unit.model.max_mw
+    # A stopped unit draws a little for its auxiliaries, and a reload may have lowered the rating.
+    if mw is None or not -0.2 * rating_mw <= mw <= 2 * max(rating_mw, band[1] if band else 0.0):
+        return Meter(None, old.reversals, fault="bad" if mw is None else "wild")
     mw = round(max(mw, 0.0), 3)
-    if mw <= TOLERANCE * rating_mw:
-        return (None, "zero", None) if _false_zero(unit, inputs, before, setpoint, away_s) else (mw, "", None)
-    if not inputs.offline:
-        return mw, "", None
-    still_s = lasted(before.still_s if mw == before.load_mw else None, True, seconds)
-    # Still given, so that the next reading can be compared with it. The line-up counts it as nothing.
-    return mw, "frozen" if (still_s or 0.0) >= control.follow_s else "", still_s
+    if mw <= t.TOLERANCE * rating_mw:
+        false = _false_zero(unit, inputs, before, away_s)
+        return Meter(None, old.reversals, fault="zero") if false else Meter(mw, old.reversals)
+    change_mw = 0.0 if old.mw is None else mw - old.mw
+    still_s = round(old.still_s + seconds, 3) if mw == old.mw else 0
+    meter = Meter(mw, _reversals(old.reversals, change_mw), still_s)
+    if inputs.offline:
+        return meter._replace(fault="frozen") if still_s >= control.follow_s else meter
+    if band is None or abs(off_mw := beyond(mw, band)) <= t.TOLERANCE * rating_mw:
+        return meter
+    if flickers(meter) and still_s >= t.FROZEN_S:
+        return meter._replace(fault="frozen")
+    # By the MW alone, a fall may be a runback. So only one to the reading of a failed transducer is doubted.
+    unlikely = off_mw - before.signals.deviation_mw > t.GOVERNOR * rating_mw or any(
+        abs(beyond(mw / share, band)) <= t.TOLERANCE * rating_mw for share in t.LOST_PHASE
+    )
+    sudden = old.fault == "jumped" or abs(change_mw) > (t.JUMP + t.JUMP_PER_S * seconds) * rating_mw
+    return meter._replace(fault="jumped") if unlikely and sudden else meter
 
 
-def _false_zero(
-    unit: UnitSettings, inputs: UnitInputs, before: Signals, setpoint: Setpoint, away_s: float | None
-) -> bool:
+def flickers(meter: Meter) -> bool:
+    return abs(meter.reversals) > t.FLICKERS
+
+
+def _reversals(so_far: int, change_mw: float) -> int:
+    if not change_mw or abs(so_far) > t.FLICKERS:
+        return so_far
+    return (abs(so_far) + 1 if so_far * change_mw < 0 else 1) * (1 if change_mw > 0 else -1)
+
+
+def _false_zero(unit: UnitSettings, inputs: UnitInputs, before: UnitMemory, away_s: float | None) -> bool:
     """No unit drops to nothing with its breaker closed, unless it can run there and may be told to."""
-    told_more = setpoint.in_force and (setpoint.mw or 0.0) > _GOVERNOR * unit.model.max_mw
-    if inputs.online is None or not (far_below(unit.model, 0.0) or told_more or before.meter_fault == "zero"):
+    (signals, setpoint, mode), some_mw = before, t.GOVERNOR * unit.model.max_mw
+    failed = signals.meter.fault == "zero"
+    told_more = setpoint.in_force and (setpoint.mw or 0.0) > some_mw
+    if inputs.online is None or not (far_outside(unit.model, 0.0) or told_more or failed):
         return False
     if inputs.offline:  # a meter that had failed already cannot confirm a trip
-        return before.meter_fault == "zero" and (away_s or 0.0) < GLITCH_S
-    return before.still_s is None and (before.load_mw or 0.0) > _GOVERNOR * unit.model.max_mw
+        return failed and (away_s or 0.0) < t.GLITCH_S
+    return mode is not Mode.OFFLINE and (signals.load_mw or 0.0) > some_mw
 
 
 def estimated(
     control: Control,
     unit: UnitSettings,
     inputs: UnitInputs,
-    before: Signals,
+    before: UnitMemory,
     expected_mw: float | None,
     away_s: float | None,
 ) -> tuple[float | None, bool]:
     """The load of a unit with no meter to believe, and whether that is knowledge or only the last we had."""
+    signals, last_mw = before.signals, before.signals.load_mw
     if inputs.offline:
-        return (before.load_mw if (away_s or 0.0) < GLITCH_S else 0.0), True
+        return (last_mw if (away_s or 0.0) < t.GLITCH_S else 0.0), True
     if inputs.local:
         # A DCS that has shed on our hold gives the units back only once the heartbeat runs again.
         # Only having stayed in local shows that it is not one of those: a spell of bad flags does not.
-        lately = (before.known or before.away_s is None) and (away_s or 0.0) < 1 + 3 * control.heartbeat_s
-        return before.load_mw, lately and before.load_mw is not None
+        lately = (away_s or 0.0) < 1 + t.SHED_BEATS * control.heartbeat_s
+        return last_mw, lately and (signals.known or signals.away_s is None) and last_mw is not None
     if any(flag is not None and flag.usable is None for flag in (inputs.online, inputs.remote)):
-        return before.load_mw, False
+        return last_mw, False
     if expected_mw is not None:
         return expected_mw, True
     read_back_mw = inputs.setpoint.usable if inputs.setpoint else None
-    if read_back_mw is None or far_below(unit.model, read_back_mw) or read_back_mw > 2 * unit.model.max_mw:
-        return before.load_mw, False  # a setpoint that has never been written says nothing of the load
+    if read_back_mw is None or far_outside(unit.model, read_back_mw):
+        return last_mw, False  # a setpoint that has never been written says nothing of the load
     return read_back_mw, True
 
 
 def steadied(
-    unit: UnitSettings, load_mw: float | None, counted: Belief | None, pace: float, seconds: float
-) -> Belief | None:
+    rating_mw: float, load_mw: float, counted: Debounced, pace: float, grid_event: bool, seconds: float
+) -> Debounced:
     """Slow changes of a unit that we do not steer are made up for. Its answer to the frequency is not."""
-    if counted is None or load_mw is None or not pace:
-        return None
-    rating_mw, off_mw = unit.model.max_mw, abs(load_mw - counted.value)
-    if off_mw > _GOVERNOR * rating_mw:
-        return followed(counted, load_mw, seconds, gate=0.0, patience_s=GLITCH_S, filter_s=0.0)
-    if off_mw < 0.01:
-        return Belief(load_mw)
-    gate_mw, patience_s = TOLERANCE * rating_mw, _GOVERNOR_S * pace
-    return followed(
-        counted, load_mw, seconds, gate=gate_mw, patience_s=patience_s, filter_s=_DRIFT_FILTER_S * pace
-    )
+    off_mw = abs(load_mw - counted.value)
+    if off_mw > t.GOVERNOR * rating_mw:
+        return debounced(counted, load_mw, seconds, t.GLITCH_S if pace else 0.0)
+    if grid_event or off_mw < 0.01:
+        return Debounced(counted.value if grid_event else load_mw)
+    gate_mw = t.TOLERANCE * rating_mw
+    return debounced(counted, load_mw, seconds, t.GOVERNOR_S * pace, gate_mw, t.DRIFT_FILTER_S * pace)

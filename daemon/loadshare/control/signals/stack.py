@@ -2,67 +2,109 @@
 
 import math
 
-from loadshare.control.memory import Belief
-from loadshare.control.ranges import clamp
-from loadshare.control.signals.belief import followed
+from loadshare.control import thresholds as t
+from loadshare.control.memory import Barrier, Stack
+from loadshare.control.ranges import Span, clamp
+from loadshare.control.signals.delay import debounced, lagged
 from loadshare.control.snapshot import UnitInputs
 from loadshare.settings import Settings, UnitSettings
 
-# The offset is applied in steps of this share of the licence, so that analyser noise seldom moves a limit.
-_STEP = 0.001
-# A jump of this share of the licence is taken for a calibration, until it lasts this many `nox_filter_s`.
-_SPIKE, _SPIKE_FILTERS = 0.05, 4
 
-
-def _licence(settings: Settings, unit: UnitSettings) -> float:
+def licence(settings: Settings, unit: UnitSettings) -> float:
     model = unit.model
     return model.nox_limit or settings.plant.nox_average_limit or abs(model.nox_at(model.max_mw)) or 1.0
 
 
 def offset_bound(settings: Settings, unit: UnitSettings) -> float:
-    return _licence(settings, unit) * settings.control.nox_offset_max_pct / 100
+    return licence(settings, unit) * settings.control.nox_offset_max_pct / 100
 
 
-def offset(
+def applied_offset(settings: Settings, unit: UnitSettings, stack: Stack | None) -> float:
+    if stack is None or not stack.offset:
+        return 0.0
+    step, bound = t.NOX_STEP * licence(settings, unit), offset_bound(settings, unit)
+    return round(math.ceil(clamp(stack.offset, (-bound, bound)) / step - 0.01) * step, 12)  # to the safe side
+
+
+def read(
     settings: Settings,
     unit: UnitSettings,
     inputs: UnitInputs,
     metered_mw: float | None,
-    asked_mw: tuple[float, float] | None,
-    belief: Belief | None,
+    band: Span | None,
+    stack: Stack | None,
+    now: float,
     seconds: float,
-) -> Belief | None:
-    """One step of the filter. Without a reading worth believing the offset stays as it is.
-
-    `asked_mw` is the expected response and the setpoint of a unit that follows us.
-    """
+) -> Stack | None:
+    """One step of the filter. Without a reading worth believing the offset stays as it is."""
     if inputs.nox is None or inputs.actual is None or unit.model.nox is None:
         return None
-    measured, model = inputs.nox.usable, unit.model
+    measured, model, filter_s = inputs.nox.usable, unit.model, settings.control.nox_filter_s
     running = inputs.online is None or inputs.online.usable
     # An analyser that reads zero is being calibrated; outside the unit's range the curve means nothing.
     if measured is None or measured <= 0 or metered_mw is None or not running:
-        return belief
+        return stack
     if not 0.95 * model.min_mw <= metered_mw <= 1.05 * model.max_mw:
-        return belief
-    bound, filter_s = offset_bound(settings, unit), settings.control.nox_filter_s
-    error = clamp(measured - model.nox_at(metered_mw), (-bound, bound))
-    if belief is None:
-        # After a restart a dirty stack counts at once; a clean one has to prove itself.
-        return Belief(max(error, 0.0))
-    if asked_mw is not None:
-        # A meter that reads high makes the stack look clean, so the offset falls only if these agree.
-        nearest_mw = clamp(metered_mw, (min(asked_mw), max(asked_mw)))
-        error = max(error, min(measured - model.nox_at(nearest_mw), belief.value))
-    gate = _SPIKE * _licence(settings, unit)
-    value, doubted_s = followed(
-        belief, error, seconds, gate=gate, patience_s=_SPIKE_FILTERS * filter_s, filter_s=filter_s
+        return stack
+    bound, error = offset_bound(settings, unit), measured - model.nox_at(metered_mw)
+    over = measured > (model.nox_limit or math.inf) * (1 + t.NOX_MARGIN)
+    hopeless = over and min(map(model.nox_at, (model.min_mw, model.max_mw))) + error > licence(settings, unit)
+    error = clamp(error, (-bound, bound))
+    if stack is None:  # after a restart a dirty stack counts at once; a clean one has to prove itself
+        return Stack(max(error, 0.0), max(error, 0.0))
+    # A meter that reads high makes the stack look clean, so the offset falls only if the setpoint agrees.
+    load_mw = clamp(metered_mw, band) if band else metered_mw
+    error = max(error, min(measured - model.nox_at(load_mw), stack.error))
+    jump = hopeless or abs(error - stack.error) > t.NOX_JUMP * licence(settings, unit)
+    patience_s = t.NOX_JUMP_FILTERS * filter_s
+    wait_s = 0.0 if not jump else filter_s if stack.barrier else patience_s
+    was, stack = (
+        stack.jumped.value,
+        stack._replace(jumped=debounced(stack.jumped, int(jump), seconds, wait_s)),
     )
-    return Belief(clamp(value, (-bound, bound)), doubted_s)
+    if not over:
+        stack = _read_clean(model.max_mw, stack, load_mw, bool(was), now, seconds)
+    elif stack.jumped.value and not was and bound:
+        stack = _turned_dirty(unit, stack, load_mw, now)
+    if over and stack.jumped.value and (barrier := stack.barrier) and now < barrier.until:
+        there = band is None or band[1] - band[0] < t.TOLERANCE / 4 * model.max_mw
+        there = there or barrier.way * (metered_mw - barrier.mw) > -t.TOLERANCE / 4 * model.max_mw
+        barrier = barrier._replace(dirty_s=round(barrier.dirty_s + seconds * there, 3))
+        # Dirty there too: the whole curve has risen, and the offset must answer it.
+        return stack._replace(barrier=barrier if barrier.dirty_s < patience_s else None)
+    return stack if jump and not stack.jumped.value else _filtered(stack, error, jump, seconds, filter_s)
 
 
-def applied_offset(settings: Settings, unit: UnitSettings, belief: Belief | None) -> float:
-    if belief is None or not belief.value:
-        return 0.0
-    step = _STEP * _licence(settings, unit)
-    return math.ceil(belief.value / step - 0.01) * step  # up, to the safe side
+def _filtered(stack: Stack, reading: float, jump: bool, seconds: float, filter_s: float) -> Stack:
+    """The offset rides on top of the noise, so that the unit neither follows it nor runs over the limit."""
+    error = lagged(stack.error, reading, seconds, filter_s)
+    noise = lagged(stack.noise, 0.0 if jump else abs(reading - error), seconds, t.NOX_NOISE_S)
+    offset = clamp(stack.offset, (error, error + 2 * noise))
+    error, offset, noise = (round(each, 7) for each in (error, offset, noise))
+    return stack._replace(error=error, offset=offset, noise=noise)
+
+
+def _turned_dirty(unit: UnitSettings, stack: Stack, load_mw: float, now: float) -> Stack:
+    """If it did so on its way to where the curve says that it is cleaner, the error belongs to that place."""
+    model = unit.model
+    way = 1 if model.nox_at(load_mw + 1) >= model.nox_at(load_mw) else -1
+    if stack.clean_mw is None or way * (stack.clean_mw - load_mw) < t.BACKLASH * model.max_mw:
+        return stack
+    barred_s = min(3 * stack.barrier.barred_s, t.MOST_BARRED_S) if stack.barrier else t.BARRED_S
+    barrier = Barrier(
+        round(stack.clean_mw + way * t.TOLERANCE / 2 * model.max_mw, 3), way, now + barred_s, barred_s
+    )
+    return stack._replace(error=min(stack.error, 0.0), offset=min(stack.offset, 0.0), barrier=barrier)
+
+
+def _read_clean(
+    rating_mw: float, stack: Stack, load_mw: float, first: bool, now: float, seconds: float
+) -> Stack:
+    if barrier := stack.barrier:
+        inside_mw = barrier.way * (barrier.mw - load_mw) - t.TOLERANCE / 2 * rating_mw
+        if now < barrier.until and first:  # it need go no further than where it came clean
+            barrier = barrier._replace(mw=round(barrier.mw - barrier.way * max(inside_mw, 0.0), 3), dirty_s=0)
+        elif now >= barrier.until and inside_mw > t.LIFT / 2 * rating_mw:
+            barrier = None
+    clean_mw = round(lagged(None if first else stack.clean_mw, load_mw, seconds, t.CLEAN_FILTER_S), 3)
+    return stack._replace(clean_mw=clean_mw, barrier=barrier)

@@ -3,8 +3,11 @@
 import { UNKNOWN, byId, fixed, html, moment, rounded, sentence, show, signed } from "./dom.js";
 
 export const STATE_TONES = { holding: "danger", connecting: "warning", stalled: "danger" };
-const LICENCE_ALARMS = ["over_licence", "over_average", "nox_measured"];
-const PASSED_UP = { calm: "not yet worth swapping load between units for", bias: "the price of the operator's bias" };
+const PASSED_UP = {
+  calm: "not yet worth swapping load between units for",
+  bias: "the price of the operator's bias",
+  zone: "the price of staying on one side of a zone",
+};
 const LARGER_HEAT_UNITS = { MJ: "GJ", kBtu: "MMBtu" };
 
 export function showSummary(live, stale) {
@@ -34,7 +37,8 @@ function tile(id, label, value, unit, note, tone) {
 function state({ status, clock_ms }, stale) {
   if (stale) return tile("state", "State", "Unknown", "", `last seen ${status.state}`);
   const since = status.state_since_us ? ` since ${moment(status.state_since_us / 1000, clock_ms)}` : "";
-  return tile("state", `State${since}`, sentence(status.state), "", status.reason, STATE_TONES[status.state]);
+  const note = [status.reason, status.remedy].filter(Boolean).join(". ");
+  return tile("state", `State${since}`, sentence(status.state), "", note, STATE_TONES[status.state]);
 }
 
 function demand({ demand_mw, decision }) {
@@ -62,15 +66,18 @@ function output({ demand_mw, output_mw, decision, alarms }) {
 
 function saving({ decision, saved_per_h, priced, heat_unit }) {
   if (!decision || saved_per_h === null) return tile("saving", "Modelled saving", UNKNOWN, "", "no allocation");
-  const larger = Math.abs(saved_per_h) >= 1000 && LARGER_HEAT_UNITS[heat_unit];
   const amount = (value) => rounded(Number(value.toFixed(2)) + 0).replace("-", "−");
-  const rate = priced
-    ? `${amount(saved_per_h)} an hour in fuel cost`
-    : `${amount(saved_per_h / (larger ? 1000 : 1))} ${larger || heat_unit}/h`;
+  const rate = (per_h) => {
+    const larger = Math.abs(per_h) >= 1000 && LARGER_HEAT_UNITS[heat_unit];
+    return priced
+      ? `${amount(per_h)} an hour in fuel cost`
+      : `${amount(per_h / (larger ? 1000 : 1))} ${larger || heat_unit}/h`;
+  };
   const applied = decision.saving_kind === "applied";
   const label = applied ? "Modelled saving" : "Potential saving, modelled";
-  const note = `${rate} against equal loading${applied ? "" : ", if the targets were followed"}`;
-  return tile("saving", label, fixed(decision.saving_pct, 2), "%", note);
+  const note = `${rate(saved_per_h)} against equal loading${applied ? "" : ", if the targets were followed"}`;
+  const pins = decision.pin_cost ? `; the pins cost ${rate(decision.pin_cost)}` : "";
+  return tile("saving", label, fixed(decision.saving_pct, 2), "%", note + pins);
 }
 
 function proof({ decision, found_by, trial_off, plan }) {
@@ -89,12 +96,13 @@ function proof({ decision, found_by, trial_off, plan }) {
   return shown(decision.gap < 1e-6 ? "< 0.0001" : rounded(100 * decision.gap, 2), verdicts[decision.status] + average);
 }
 
-const isGrave = ({ code }) => LICENCE_ALARMS.includes(code);
+const isGrave = ({ severity }) => severity === "high";
 
 const gravestFirst = (alarms) => [...alarms].sort((one, other) => isGrave(other) - isGrave(one));
 
 // A long list scrolls, so each alarm says how many there are.
 function alarm(each, index, all) {
   const label = html("strong", {}, all.length > 1 ? `Alarm ${index + 1} of ${all.length}` : "Alarm");
-  return html("li", { class: isGrave(each) ? "danger" : "warning" }, label, each.text, html("code", {}, each.code));
+  const parts = [label, each.text, html("code", {}, each.code), html("span", { class: "remedy" }, each.remedy)];
+  return html("li", { class: isGrave(each) ? "danger" : "warning" }, ...parts);
 }

@@ -5,26 +5,19 @@ import { UNKNOWN, byId, fixed, html, rounded, sentence, show, signed, svg } from
 const ONE_TABLE_UP_TO = 12;
 // Control's own margin: running at the limit is not a breach.
 const BREACH_PCT = -0.5;
-const FAULTY_ROLES = ["not following", "bad input", "refusing", "no range", "too low"];
-const LIMITS = {
-  min_mw: "Minimum",
-  max_mw: "Maximum",
-  high_limit: "Derate",
-  low_limit: "Low limit",
-  nox_limit: "NOx licence",
-  zone: "Zone edge",
-};
+const ORDINARY_MODES = ["pinned", "offline", "going offline", "local", "going local"];
 const COLUMNS = [
   ["Unit", "name"],
-  ["Status", "role"],
+  ["Mode", "role"],
   ["Range", "range"],
   ["Actual", "number"],
   ["Setpoint", "number"],
+  ["Deviation", "number"],
   ["Base point", "number"],
   ["Regulation", "number"],
   ["Target", "number"],
   ["NOx margin", "number nox"],
-  ["Held by", "binding"],
+  ["Why", "binding"],
 ];
 
 export function showUnits({ units, zones }) {
@@ -42,31 +35,31 @@ function table(rows) {
 
 function row(unit, zones) {
   const load = (kind, label, text) => html("td", { class: `number ${kind}`, "data-label": label }, text);
-  const limits = unit.binding.map((key) => LIMITS[key] ?? key);
-  const binding = [...limits, ...(unit.bias_mw ? [`Bias ${signed(unit.bias_mw)}`] : [])].join(", ");
+  const why = [unit.why && sentence(unit.why), unit.bias_mw && `Bias ${signed(unit.bias_mw)}`].filter(Boolean);
   return html(
     "tr",
     { class: unit.role === "offline" && "offline" },
     html("th", { class: "name", scope: "row" }, unit.name, pattern(unit)),
-    html("td", { class: "role" }, role(unit.role)),
+    html("td", { class: "role" }, mode(unit.mode)),
     html("td", { class: "range" }, range(unit, zones)),
     load("actual", "Actual", fixed(unit.actual_mw)),
     load("setpoint", "Setpoint", fixed(unit.setpoint_mw)),
+    load("deviation", "Deviation", signed(unit.deviation_mw)),
     load("base", "Base point", fixed(unit.base_mw)),
     load("regulation", "Regulation", signed(unit.regulation_mw)),
     load("target", "Target", fixed(unit.target_mw)),
     load("nox", "NOx margin", margin(unit)),
-    html("td", { class: "binding" }, binding),
+    html("td", { class: "binding" }, why.join(". ")),
   );
 }
 
 const pattern = (unit) => unit.pattern !== null && html("small", { class: "pattern" }, `pattern ${unit.pattern}`);
 
-function role(name) {
+function mode(name) {
   if (name === null) return UNKNOWN;
   // Advisory mode steers nothing, so the word on the page has to be true in every state.
   if (name === "steered") return "Sharing";
-  return html("span", { class: `tag ${FAULTY_ROLES.includes(name) ? "warning" : "out"}` }, sentence(name));
+  return html("span", { class: `tag ${ORDINARY_MODES.includes(name) ? "out" : "warning"}` }, sentence(name));
 }
 
 function margin({ nox, nox_limit, nox_source, nox_margin_pct }) {

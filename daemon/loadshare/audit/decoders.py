@@ -1,13 +1,13 @@
-"""Decodes a decision of format 1 (release 0.1.0) or format 2 (0.2.0).
+"""Decodes a decision for its re-check: format 1 is of release 0.1.0, format 2 of 0.2.0, and 3 of later ones.
 
-The positions and numbers here are those releases' own. They must not follow any change to `control`.
+The positions and numbers here are those formats' own. They must not follow any change to `control`.
 """
 
 import math
 from collections.abc import Mapping
 from typing import Any
 
-from loadshare.audit.solved import Solved, SolvedUnit
+from loadshare.audit.solved import Solved, SolvedUnit, Span
 from loadshare.settings import Settings, UnitSettings
 
 _STANDBY = 2  # as `memory` stores the state
@@ -19,22 +19,60 @@ _BOILER_S = 2000.0  # a plant that ramps through its capacity in less has shorte
 def decode(settings: Settings, body: Mapping[str, Any]) -> Solved:
     """`body` is in full, as a `Reader` gives it."""
     settings = settings.with_patterns(dict(zip(settings.unit_index, body.get("patterns", ()), strict=False)))
+    of_unit = _unit if "bands_mw" in body else _unit_from_memory
     return Solved(
-        units=tuple(_unit(settings, body, index) for index in range(len(settings.units))),
+        units=tuple(of_unit(settings, body, index) for index in range(len(settings.units))),
         controlling=body["state"] == "controlling",
         demand_read_mw=body["inputs"]["demand"],
         sustained_mw=body.get("sustained_mw", body["demand_mw"]),
         **{name: body[name] for name in ("demand_mw", "imbalance_mw", "status", "objective", "lower_bound")},
         over_licence=tuple(body["over_licence"]),
+        made_up_mw=sum(body.get("made_up_mw", ())),
+        average_limit=body.get("average_limit"),
     )
 
 
 def _unit(settings: Settings, body: Mapping[str, Any], index: int) -> SolvedUnit:
+    """Format 3 states what was solved, so nothing is taken from `memory`."""
+    unit, inputs, mode = settings.units[index], body["inputs"], body.get("modes", body["roles"])[index]
+    online, remote, _, live = _readings(inputs, index)
+    count, heartbeat_s = _count_mw(inputs, index), settings.control.heartbeat_s
+    fall, rise = (max(unit.ramp_mw_per_s(up) * heartbeat_s, count) for up in (False, True))
+    return SolvedUnit(
+        steered=mode in ("steered", "pinned", "raise blocked", "lower blocked"),
+        offline=body["roles"][index] == "offline",
+        band_mw=tuple(body["bands_mw"][index]),
+        nox_offset=body["nox_offsets"][index] if "nox_offsets" in body else 0.0,
+        fuel_price=body["prices"][index] if "prices" in body else None,
+        target_mw=body["targets_mw"][index],
+        setpoint_mw=body["setpoints_mw"][index],
+        live_mw=live,
+        may_leave_range=0 in (online, remote) or (body["starts_mw"][index] is None and mode != "steered"),
+        count_mw=count,
+        start_mw=body["starts_mw"][index],
+        ramp_left_mw=(fall, rise),
+        pattern=unit.pattern,
+        eases_in=True,
+    )
+
+
+def _readings(inputs: Mapping[str, Any], index: int) -> tuple[Any, Any, Any, Span]:
+    """`online`, `remote`, `actual` and the live limits, where their quality was Good."""
+    row = _padded(inputs["units"][index], *[None] * 5)
+    online, remote, actual, high, low = (None if isinstance(value, dict) else value for value in row)
+    return online, remote, actual, (-math.inf if low is None else low, math.inf if high is None else high)
+
+
+def _count_mw(inputs: Mapping[str, Any], index: int) -> float:
+    node_type, scale, _ = inputs["nodes"][index] if "nodes" in inputs else ("Double", 1, 0)
+    return 0.0 if node_type in ("Double", "Float") else float(abs(scale))
+
+
+def _unit_from_memory(settings: Settings, body: Mapping[str, Any], index: int) -> SolvedUnit:
     unit, memory, inputs = settings.units[index], body["memory"], body["inputs"]
     model, role, seconds = unit.model, body["roles"][index], max(0.0, body["now"] - memory[0])
     row = _padded(inputs["units"][index], *[None] * 6)
-    online, remote, actual, high, low = (None if isinstance(value, dict) else value for value in row[:5])
-    live = (-math.inf if low is None else low, math.inf if high is None else high)
+    online, remote, actual, live = _readings(inputs, index)
     first_format = isinstance(memory[3], str)  # a digest, where format 2 has the units
     if first_format:
         _, start, ours, rise, fall = _padded(memory[4][index], None, None, False, 0, 0)
@@ -58,8 +96,7 @@ def _unit(settings: Settings, body: Mapping[str, Any], index: int) -> SolvedUnit
     if unit.ramped and len(sides := model.allowed_mw(*band, nox_offset=offset, zones=False)) > 1:
         # A ramp stays on its side of a stretch that is over the licence.
         band = min(sides, key=lambda side: max(side[0] - target, target - side[1]))
-    node_type, scale, _ = inputs["nodes"][index] if "nodes" in inputs else ("Double", 1, 0)
-    count = 0.0 if node_type in ("Double", "Float") else abs(scale)
+    count = _count_mw(inputs, index)
 
     def left(mw_per_min: float | None, used_mw: float) -> float:
         if mw_per_min is None:
@@ -96,8 +133,8 @@ def _eased(
     """A live limit that eased by no more than noise kept its old value until the change had lasted."""
     if held is None or not 0 < outward * (mw - held[0]) <= _LIMIT_NOISE * unit.model.max_mw:
         return mw
-    control, ramp = settings.control, settings.ramp_mw_per_min
-    pace = min(1.0, 60 * settings.capacity_mw / ramp / _BOILER_S) if ramp and control.min_saving_pct else 0.0
+    control = settings.control
+    pace = min(1.0, settings.sweep_s / _BOILER_S) if settings.all_ramped and control.min_saving_pct else 0.0
     lasted_s = round(held[1] + seconds, 3) if held[1:] else 0.0
     return float(held[0]) if lasted_s < control.follow_s * pace else mw
 
