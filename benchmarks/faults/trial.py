@@ -84,8 +84,7 @@ class Trial:
             self._document = document
             self._loop.reload(settings)
             self._peer.reload(settings)
-            if hasattr(self._judge, "reload"):
-                self._judge.reload(document)
+            self._judge.reload(document)
         if (trial := self._settings.trial) is not None:
             self._loop.trial_off = now // (3600 * trial.block_h) % 2 != self._off_first
         if "plan" in self.site.features and now % PLAN_EVERY_S < self._settings.control.heartbeat_s:

@@ -6,12 +6,14 @@ import numpy as np
 
 from loadshare.audit import bodies
 from loadshare.audit.format import encode_body
-from loadshare.audit.replay import differences
+from loadshare.audit.replay import differences, findings
 from loadshare.audit.shorthand import in_full
 from loadshare.simulation import DEMAND, ClosedLoop, Event, Plant
 from tests.plant import OPTIMA, plant
 
 SLOW = {"ramp_up_mw_per_min": 5.4, "ramp_down_mw_per_min": 5.4, "response": {"delay_s": 30, "lag_s": 80}}
+STEP_MW = 5.4 / 60 * 4 + 1e-6
+NAMES = ("U1", "U2", "U3", "U4")
 ROLES = ("online", "remote", "actual", "high_limit", "low_limit", "setpoint", "heartbeat")
 
 
@@ -33,6 +35,11 @@ class Boilers:
         self.plant.apply(Event(at_s=0, **event))
         return self
 
+    def every_unit(self, **event):
+        for name in NAMES:
+            self.happen(unit=name, **event)
+        return self
+
     def run(self, seconds):
         trail, settings = [], self.settings
         for _ in range(round(seconds / settings.control.heartbeat_s)):
@@ -42,7 +49,9 @@ class Boilers:
                 self.allocation = decision.allocation
                 if self._replay:
                     body = bodies.decision_entry(settings, *seen, decision.state, decision.allocation).body
-                    assert differences(settings, in_full(json.loads(encode_body(body)))) == []
+                    stored = in_full(json.loads(encode_body(body)))
+                    assert differences(settings, stored) == []
+                    assert len(self.decisions) % 5 or findings(settings, stored) == []  # as a later release
             trail.append(self.setpoints)
         return np.array(trail)
 
@@ -57,6 +66,11 @@ class Boilers:
     @property
     def alarms(self):
         return [(alarm.code, alarm.unit) for alarm in self.decisions[-1].alarms]
+
+    @property
+    def codes(self):
+        """Of every alarm so far."""
+        return {alarm.code for decision in self.decisions for alarm in decision.alarms}
 
     @property
     def states(self):

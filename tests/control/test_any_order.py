@@ -176,10 +176,13 @@ class AnyOrder(RuleBasedStateMachine):
             for x in np.linspace(low, high, 200)
             if nox(unit, x) <= unit["nox_limit"] and not in_zone(unit, x)
         ]
-        assert nox(unit, mw) <= unit["nox_limit"] + 1e-9 or not clean
         assert not in_zone(unit, mw) or "ramp_up_mw_per_min" in unit or "ramp_down_mw_per_min" in unit
         trail = self.trails[unit["name"]]
         last = trail[-1][1] if trail else None
+        if clean and nox(unit, mw) > unit["nox_limit"] + 1e-9:  # taken over far above it, and ramping back
+            from_mw = inputs.actual.value if last is None else last
+            assert nox(unit, min(max(from_mw, low), high)) > unit["nox_limit"] - 0.01
+            assert "ramp_up_mw_per_min" in unit or "ramp_down_mw_per_min" in unit
         if last is not None and not (
             clean and clean[0] <= last <= clean[-1] and nox(unit, last) <= unit["nox_limit"]
         ):

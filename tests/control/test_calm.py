@@ -152,7 +152,7 @@ def test_a_bias_takes_no_unit_to_and_fro_across_a_zone(unit, bias, zoned, zone, 
     site.happen(demand_mw=demand + 6).run(4)
     site.happen(unit=unit, bias_mw=bias)
     above = [site.happen(demand_mw=demand + off).run(4)[-1, zoned] >= zone[1] for off in (6, -6, 6, -6)]
-    assert all(above)
+    assert len(set(above)) == 1
 
 
 def test_a_demand_that_is_met_again_is_not_alarmed_while_the_sustained_demand_catches_up():

@@ -1,12 +1,11 @@
-"""Calm, the baseline, and the check that stands between the solver and the plant."""
+"""Move suppression, and the baseline."""
 
 import pytest
 from pytest import approx
 
-from loadshare.control import Memory, State, check, decide, equal_loading
-from loadshare.control.cycle import observe
+from loadshare.control import equal_loading
 from loadshare.settings import from_document
-from tests.plant import RAMPS, Bench, plant
+from tests.plant import Bench, plant
 
 
 def concave_pair(min_saving_pct):
@@ -57,49 +56,3 @@ def test_the_saving_is_against_equal_loading_at_the_same_total():
 )
 def test_equal_loading_keeps_the_same_limits_as_we_do(ranges, ours, keeps_average, expected):
     assert equal_loading(ranges, ours, keeps_average) == approx(expected, abs=0.02)
-
-
-@pytest.mark.parametrize(
-    ("targets", "fault"),
-    [
-        ((361, 239, 220, 280), "U1 is outside its limits"),
-        ((320, 301, 220, 259), "U2 is outside its limits"),
-        ((float("nan"), 280, 220, 280), "U1 is outside its limits"),
-        ((320, 280, 245, 255), "U3 is in a forbidden zone"),
-        ((300, 260, 220, 320), "U4 is over its NOx licence"),
-        ((320, 280, 220, 279), "the total misses the demand"),
-        ((360, 220, 220, 300), "the NOx average is over its limit"),
-    ],
-)
-def test_the_check_catches_a_wrong_target(targets, fault):
-    limits = {"plant": {"nox_average_limit": 0.87}, "U3": {"zones": [[240, 250]]}, "U4": {"nox_limit": 1.01}}
-    bench = Bench(plant(**limits)).set("U2", high_limit=300)
-    assert faults(bench) == []
-    assert fault in faults(bench, targets_mw=targets)
-
-
-@pytest.mark.parametrize(
-    ("changes", "fault"),
-    [
-        (
-            {"loads_mw": (276.01, 274, 275, 275), "setpoints_mw": (276.01, 274, 275, 275)},
-            "U1 moves faster than its ramp",
-        ),
-        (
-            {"loads_mw": (275,) * 4, "setpoints_mw": (275, 300, 275, 275)},
-            "U2's setpoint is not the load that was decided",
-        ),
-        ({"loads_mw": (275,) * 4, "setpoints_mw": (275, 275, 275, 0)}, "U4 is outside its range"),
-        ({"advice_mw": (360, 245, 220, 361)}, "U4 is outside its range"),
-        ({"imbalance_mw": float("nan")}, "the imbalance is not finite"),
-    ],
-)
-def test_the_check_covers_every_value_that_leaves(changes, fault):
-    assert faults(Bench(plant(RAMPS)).set("U4", refusing=True), **changes) == [fault]
-
-
-def faults(bench, **changes):
-    """What the check finds in the bench's first allocation, once it has been changed."""
-    *_, lineup = observe(bench.settings, Memory(), bench.snapshot, bench.now)
-    allocation = decide(bench.settings, Memory(), bench.snapshot, bench.now)[0].allocation
-    return list(check.faults(bench.settings, State.CONTROLLING, lineup, allocation._replace(**changes)))

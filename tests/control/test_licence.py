@@ -69,7 +69,7 @@ def test_time_spent_solving_and_writing_reaches_the_filter():
     for _ in range(30):
         run_with_stack(bench, 0.05, 1)
         bench.memory = after_write(bench.settings, bench.before, bench.memory, bench.now + 0.99)
-    assert bench.memory.signals[0].stack.value == approx(0.05 * (1 - math.exp(-1)))
+    assert bench.memory.units[0].signals.stack.error == approx(0.05 * (1 - math.exp(-1)), rel=1e-4)
 
 
 def test_the_others_make_room_for_a_crossing_that_the_average_would_stop():

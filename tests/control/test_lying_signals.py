@@ -64,7 +64,7 @@ def test_a_healthy_boiler_is_never_called_astray(response, told):
 def test_a_tripped_unit_whose_meter_freezes_counts_as_nothing():
     site = Boilers(OPTIMA[1000]).happen(tag="U1.actual", frozen=True).happen(unit="U1", online=False)
     site.run(72)
-    assert (site.allocation.loads_mw[0], site.alarms) == (0, [("bad_actual", "U1")])
+    assert (site.allocation.loads_mw[0], site.alarms) == (0, [("trip", "U1"), ("bad_actual", "U1")])
     site.run(2000)
     assert site.short_mw == approx(0, abs=0.5)
 

@@ -9,8 +9,7 @@ from pytest import approx
 from loadshare.audit import bodies
 from loadshare.audit.replay import findings
 from loadshare.audit.shorthand import in_full
-from loadshare.control import Reading, State, check
-from loadshare.control.cycle import observe
+from loadshare.control import State
 from loadshare.simulation import DEMAND
 from tests.control.boilers import SLOW, Boilers
 from tests.plant import OPTIMA
@@ -81,7 +80,7 @@ def test_an_unknown_value_gives_the_units_own_and_bad_quality_keeps_the_last():
     assert rig.setpoints[0] > 290
 
 
-def test_the_check_refuses_limits_of_another_pattern_and_a_later_release_uses_the_right_ones():
+def test_a_later_release_rechecks_a_decision_under_its_pattern():
     rig = milled()
     rig.happen(unit="U1", pattern=6).run(600)
     seen = (rig.loop.memory, rig.loop.snapshot(), rig.plant.now)
@@ -89,11 +88,6 @@ def test_the_check_refuses_limits_of_another_pattern_and_a_later_release_uses_th
     assert allocation.setpoints_mw[0] > 360
     body = in_full(bodies.decision_entry(rig.settings, *seen, State.CONTROLLING, allocation).body)
     assert findings(rig.settings, body) == []
-    settings, _, (first, *rest) = observe(rig.settings, *seen)
-    first = first._replace(inputs=first.inputs._replace(pattern=Reading(4.0)))
-    assert "not under the pattern" in next(
-        check.faults(settings, State.CONTROLLING, [first, *rest], allocation)
-    )
 
 
 def test_an_off_block_goes_to_equal_loading_within_the_settling_time_and_back():

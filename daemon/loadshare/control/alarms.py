@@ -9,7 +9,7 @@ from loadshare.control import thresholds as t
 from loadshare.control.lineup import Lineup, UnitState, bad_inputs
 from loadshare.control.memory import AlarmTimer, AlarmTimers, Debounced, Memory
 from loadshare.control.modes import Mode
-from loadshare.control.ranges import beyond, envelope
+from loadshare.control.ranges import envelope, far_outside
 from loadshare.control.signals.delay import debounced
 from loadshare.control.signals.deviation import off_nominal_hz
 from loadshare.control.signals.stack import offset_bound
@@ -58,7 +58,7 @@ def _of_a_running_unit(lineup: Lineup, unit: UnitState) -> Iterator[Alarm]:
         yield alarm(_OF_MODES[unit.mode], name)
     if signals.deviating.value and signals.deviation_mw:
         yield alarm("not_following", name, side="below" if signals.deviation_mw < 0 else "above")
-    if unit.setpoint.in_force and beyond(unit.setpoint.mw or 0.0, (model.min_mw, model.max_mw)):
+    if unit.steered and unit.setpoint.in_force and far_outside(model, unit.setpoint.mw or 0.0):
         yield alarm("outside_range", name, low=f"{model.min_mw:g}", high=f"{model.max_mw:g}")
     if (code := inputs.pattern) is not None:
         pattern, value = unit.config.pattern, code.usable
@@ -68,9 +68,11 @@ def _of_a_running_unit(lineup: Lineup, unit: UnitState) -> Iterator[Alarm]:
         elif pattern is None and value not in unit.config.pattern_by_code:
             what = f"the value {value:.0f}" if value % 1 == 0 else "the value of its tag"
             yield alarm("pattern_unknown", name, runs=runs, why=f"no [[unit.pattern]] has {what}")
+    # Where the alarm's delay is too short to hide an analyser's noise, a margin has to.
+    noise = 3 * signals.stack.noise * (1 - t.pace(lineup.settings)) if signals.stack else 0.0
     if inputs.nox is not None and inputs.nox.usable is None:
         yield alarm("nox_reading", name, why=inputs.nox.fault)
-    elif inputs.nox and (inputs.nox.usable or 0.0) > (model.nox_limit or math.inf) * (1 + t.NOX_MARGIN):
+    elif inputs.nox and (inputs.nox.usable or 0.0) - noise > (model.nox_limit or math.inf) * (1 + t.NOX_MARGIN):
         yield alarm("nox_measured", name)
     if (stack := signals.stack) and abs(stack.error) > 0.98 * offset_bound(lineup.settings, unit.config):
         yield alarm("nox_offset", name)

@@ -1,4 +1,4 @@
-"""Stage 2: each unit's mode, where its ramp starts, the loads that it may take, and where the others count."""
+"""Stage 2: each unit's mode, where its ramp starts, and the loads that it may take."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -78,6 +78,10 @@ class Lineup(NamedTuple):
     average_limit: float | None
     ramps: tuple[list[float], list[float]]  # down and up, in MW a second
 
+    def hunts(self, unit: UnitState) -> bool:
+        """Whether it has lately crossed a zone and come back."""
+        return (unit.setpoint.dwell_until or 0.0) > self.now + t.DWELL_S * t.pace(self.settings)
+
     def excess(self, loads: Sequence[float], limit: float | None = None) -> float:
         """Zero or less keeps the NOx average."""
         if (limit := limit or self.average_limit) is None:
@@ -141,12 +145,13 @@ def _unit_state(settings: Settings, memory: Memory, snapshot: Snapshot, index: i
     steered = mode in STEERING and bool(ranges)
     low, high = handover.excused_mw(unit, setpoint)
     if steered and start_mw is not None and not setpoint.in_force and signals.stack is None:
-        # A hand-over may step under the licence as it may into the range. An analyser is too uncertain for it.
-        (least, most), lift_mw = envelope(ranges), t.LIFT * model.max_mw
+        # A hand-over may step under the licence as into the range. An analyser is too uncertain for that.
+        licensed = grid.within(model.allowed_mw(*limits, zones=False)) or ranges
+        (least, most), lift_mw = envelope(licensed), t.LIFT * model.max_mw
         low, high = max(low, min(least, start_mw + lift_mw)), min(high, max(most, start_mw - lift_mw))
     bounds = (grid.ceil(max(low, live[0])), grid.floor(min(high, live[1])))
     if mode is not before.mode or mode not in STEERING:
-        signals = _entered(unit, inputs, before.mode, signals, mode, now)
+        signals = _entered(unit, before.mode, signals, mode, now)
         setpoint = setpoint._replace(block_mw=start_mw if mode in BLOCKED else None)
     return UnitState(
         unit,
@@ -193,17 +198,15 @@ def bad_inputs(inputs: UnitInputs) -> Iterator[str]:
             yield f"{role} {reading.fault}"
 
 
-def _entered(
-    unit: UnitSettings, inputs: UnitInputs, was: Mode, signals: Signals, mode: Mode, now: float
-) -> Signals:
+def _entered(unit: UnitSettings, was: Mode, signals: Signals, mode: Mode, now: float) -> Signals:
     """A unit that we do not steer is counted without its swings. One that stops from load has tripped."""
-    counted, tripped_at = None, signals.tripped_at if mode is Mode.OFFLINE else None
-    if mode not in STEERING and not inputs.offline and signals.known:
+    counted, tripped_at, model = None, signals.tripped_at if mode is Mode.OFFLINE else None, unit.model
+    if mode not in (*STEERING, Mode.OFFLINE, Mode.GOING_OFFLINE) and signals.known:
         counted = signals.counted or Debounced(signals.load_mw or 0.0)
     if mode is Mode.OFFLINE and was is not Mode.OFFLINE:
         # An operator who has it in local may unload it to its minimum, and stop it from there.
-        least_mw = unit.model.min_mw + (t.TOLERANCE if was is Mode.LOCAL else -t.LIFT) * unit.model.max_mw
-        tripped_at = now if (signals.smooth_mw or 0.0) > max(least_mw, t.LIFT * unit.model.max_mw) else None
+        least_mw = model.min_mw + (t.TOLERANCE if was is Mode.LOCAL else -t.LIFT) * model.max_mw
+        tripped_at = now if (signals.smooth_mw or 0.0) > max(least_mw, t.LIFT * model.max_mw) else None
     return signals._replace(counted=counted, tripped_at=tripped_at)
 
 

@@ -64,7 +64,7 @@ def _read(
     if load_mw is None:
         load_mw, known = meter.estimated(control, unit, inputs, before, expected_mw, away_s)
     if load_mw is not None and not inputs.offline:
-        smooth_mw = round(lagged(smooth_mw, load_mw, seconds, t.DRIFT_FILTER_S), 2)
+        smooth_mw = round(lagged(smooth_mw, load_mw, seconds, 0.0 if inputs.local else t.DRIFT_FILTER_S), 2)
     told_mw = (
         band[0 if band[0] < model.min_mw else 1] if band else model.max_mw
     )  # a reload may leave it outside

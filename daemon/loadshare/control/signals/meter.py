@@ -46,12 +46,14 @@ def read(
         return meter
     if flickers(meter) and still_s >= t.FROZEN_S:
         return meter._replace(fault="frozen")
-    # By the MW alone, a fall may be a runback. So only one to the reading of a failed transducer is doubted.
-    unlikely = off_mw - before.signals.deviation_mw > t.GOVERNOR * rating_mw or any(
-        abs(beyond(mw / share, band)) <= t.TOLERANCE * rating_mw for share in t.LOST_PHASE
-    )
-    sudden = old.fault == "jumped" or abs(change_mw) > (t.JUMP + t.JUMP_PER_S * seconds) * rating_mw
-    return meter._replace(fault="jumped") if unlikely and sudden else meter
+    # By the MW alone a fall may be a runback, so only one to the reading of a failed transducer is doubted.
+    jump_mw, new_mw = t.JUMP * rating_mw, off_mw - before.signals.deviation_mw
+    if abs(change_mw) <= jump_mw:
+        jumped = old.fault == "jumped" and abs(new_mw) > jump_mw
+    else:
+        lost_phase = any(abs(mw / part - (old.mw or 0.0)) < t.TOLERANCE * rating_mw for part in t.LOST_PHASE)
+        jumped = lost_phase or min(change_mw, off_mw, new_mw) > jump_mw
+    return meter._replace(fault="jumped") if jumped else meter
 
 
 def flickers(meter: Meter) -> bool:

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 from loadshare.control import ladder
 from loadshare.control import thresholds as t
+from loadshare.control.decision import Solution
 from loadshare.control.lineup import Lineup, UnitState
 from loadshare.control.memory import Target
 from loadshare.control.modes import Mode
@@ -29,7 +30,7 @@ class Step(NamedTuple):
     arrived: bool = True
 
 
-def step(lineup: Lineup, target: Target, seconds: float) -> Step:
+def step(lineup: Lineup, target: Target, solution: Solution, seconds: float) -> Step:
     settings, targets, pace = lineup.settings, target.loads_mw, t.economy_pace(lineup.settings)
     average, wanted = Average(lineup, targets), list(targets)
     if target.sustained_mw != target.demand_mw:
@@ -38,7 +39,10 @@ def step(lineup: Lineup, target: Target, seconds: float) -> Step:
     goals = average.rounded(wanted, ladder.sides(lineup, targets))
     if not settings.sweep_s:
         return Step(goals, goals)
-    total_mw = sum(goals)
+    # Goals that miss the demand are no reason to miss it on the way, as a pinned unit's ramp would.
+    total_mw, demand_mw = sum(goals), target.demand_mw - lineup.made_up_mw
+    if solution.status == "infeasible" and "nox_average_limit" not in solution.binding:
+        total_mw = demand_mw if abs(demand_mw - sum(wanted)) > NOISE_MW else total_mw
     moves = [
         possible_move(lineup, unit, goals[index], partial(average.passable, goals, index))
         for index, unit in enumerate(lineup.units)
@@ -140,7 +144,7 @@ def _choose_crossings(moves: list[Move], total_mw: float, average: Average) -> l
 def _with_an_early_crossing(
     lineup: Lineup, target: Target, moves: list[Move], spans: list[Span], average: Average
 ) -> list[Span]:
-    """When the ramps cannot keep up with a real change, a unit at a zone's edge does not wait for its target."""
+    """When the ramps cannot keep up with a real change, a unit at a zone's edge crosses before its target."""
     goals = [move.goal_mw for move in moves]
     short_mw, band_mw = _short_mw(sum(goals), spans), t.regulation_mw(lineup.settings)
     way = 1 if short_mw > 0 else -1
@@ -149,7 +153,7 @@ def _with_an_early_crossing(
         return spans  # regulation alone starts no crossing
     for index, (unit, move) in enumerate(zip(lineup.units, moves, strict=True)):
         ahead = [mw for span in unit.ranges for mw in span if way * (mw - move.home_mw) > 0]
-        free = unit.mode is Mode.STEERED and unit.config.ramped and not unit.setpoint.dwell_until
+        free = unit.mode is Mode.STEERED and unit.config.ramped and not lineup.hunts(unit)
         if not (free and ahead and spans[index] is move.stay and move.home_mw == move.side[way > 0]):
             continue
         far_mw = ahead[0 if way > 0 else -1]

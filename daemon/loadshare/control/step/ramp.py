@@ -90,8 +90,9 @@ def moved(lineup: Lineup, unit: UnitState, mw: float, exact_mw: float) -> Setpoi
         busy_s = _busy_s(lineup, unit, up) + moving_s
         until.append(round(now + busy_s, 7) if busy_s else None)
     side = span_holding(mw, unit.ranges)
-    crossed = len(unit.ranges) > 1 and (side is None or side != nearest_span(home_mw, unit.ranges))
-    dwell_until = now + t.DWELL_S * t.pace(lineup.settings) if crossed else old.dwell_until or now
+    dwell_s, dwell_until = t.DWELL_S * t.pace(lineup.settings), max(old.dwell_until or now, now)
+    if len(unit.ranges) > 1 and not old.crossing and side != nearest_span(home_mw, unit.ranges):
+        dwell_until = min(dwell_until + dwell_s, now + 2 * dwell_s)
     yielded = old.block_mw is not None and BLOCKED.get(unit.mode, 0) * (mw - old.block_mw) > 0
     return Setpoint(
         mw,

@@ -20,6 +20,8 @@ def tracked(unit: UnitState, state: State, deadband_mw: float, now: float) -> tu
         mw = _unheard(unit, metered_mw)
     elif state is State.STANDBY:
         mw = _in_range(unit, metered_mw)
+    elif unit.signals.away_s is not None and not old.in_force:
+        mw = None  # until its flag has lasted
     else:
         # It may be obeying, so it stays where it was told to be, or else where it is first seen.
         stay_mw = metered_mw if old.mw is None or far_outside(unit.config.model, old.mw) else old.mw

@@ -21,7 +21,7 @@ class LetGo(NamedTuple):
     reason: str
     at: float
     way: int  # 1 if the plant was short
-    far_mw: float  # the miss that counts
+    far_mw: float  # a miss of this much the other way ends it
     disabled: bool = False  # `enable` has been seen off since
 
 
@@ -34,8 +34,11 @@ class History(NamedTuple):
 
     def without(self, refused: Collection[str], before: "History") -> "History":
         """A write that was refused is not in force."""
-        earlier = {name: before.written.get(name, Written()) for name in refused}
-        return self._replace(written={**self.written, **earlier}) if earlier else self
+        written = dict(self.written)
+        for name in written.keys() & refused:
+            last, new = before.written.get(name, Written()), written[name]
+            written[name] = last._replace(steered=last.steered and new.steered, cut_at=new.cut_at)
+        return self._replace(written=written) if refused else self
 
 
 def review(
@@ -55,11 +58,11 @@ def review(
         view.name: writes.pattern_seen(own, view) for own, view in zip(settings.units, views, strict=True)
     }
     if decision.allocation or any(each.other_pattern_at is not None for each in written.values()):
-        fault = next(writes.faults(views, written, snapshot, decision, history.steering), None)
+        fault = next(writes.faults(views, written, snapshot, decision, history.steering and controlling), None)
     if controlling:
         finding, watch = outcome.watched(views, history.watch, snapshot.demand.usable or 0.0)
         if finding:
-            let_go = LetGo(hold("let_go", why=finding), now, watch.way, t.MISS * in_force.capacity_mw)
+            let_go = LetGo(hold("let_go", why=finding), now, watch.way, t.regulation_mw(in_force))
             return let_go.reason, History(history.written, let_go=let_go)
     if fault:
         return hold("failed_check", why=fault), history._replace(written=written, watch=watch)
@@ -69,7 +72,7 @@ def review(
 
 
 def released(history: History, snapshot: Snapshot, now: float) -> History:
-    """A hold of ours ends in time, when `enable` rises, or when the plant is as far off the other way."""
+    """A hold of ours ends in time, when `enable` rises, or when the plant is off the other way."""
     if (let_go := history.let_go) is None:
         return history
     enable = snapshot.enable.usable if snapshot.enable else None

@@ -55,7 +55,7 @@ def watched(views: list[View], watch: Watch, demand_mw: float) -> tuple[str | No
         )
     ):
         marks = now
-    if _unanswered(steered, marks, now, way, far_mw) and views[0].now - marks[views[0].name].at >= wait_s:
+    if _unanswered(views, marks, now, way, far_mw) and views[0].now - marks[views[0].name].at >= wait_s:
         return "the units do not answer their setpoints", Watch(way)
     # A setpoint should be moving only if the miss is there whichever meter is in doubt.
     doubt_mw = sum(_doubt_mw(view, seen[view.name], now[view.name], way) for view in views)
@@ -112,14 +112,15 @@ def _doubt_mw(view: View, seen: Seen, mark: Mark, way: int) -> float:
 
 
 def _unanswered(
-    steered: list[View], marks: Mapping[str, Mark], now: Mapping[str, Mark], way: int, far_mw: float
+    views: list[View], marks: Mapping[str, Mark], now: Mapping[str, Mark], way: int, far_mw: float
 ) -> bool:
     """Whether most units lag their setpoints: by more than a governor can explain, or as those moved away."""
     behind = []
-    for view in steered:
+    for view in (view for view in views if view.steered):
         mark = now[view.name]
         asked = way * (mark.setpoint_mw - marks[view.name].setpoint_mw) > view.tolerance_mw
         behind_mw = way * (mark.setpoint_mw - mark.meter_mw)
         if behind_mw > (view.tolerance_mw if asked else t.GOVERNOR * view.model.max_mw):
             behind.append(behind_mw)
-    return 2 * len(behind) > len(steered) and sum(behind) > far_mw / 2
+    running = sum(not view.inputs.offline for view in views)
+    return 2 * len(behind) > max(running, min(len(views), 2)) and sum(behind) > far_mw / 2

@@ -125,7 +125,8 @@ def _restarts(view: View, mw: float, steering: bool) -> bool:
 def _of_plant(views: list[View], snapshot: Snapshot, controlling: bool, steering: bool) -> Iterator[str]:
     allocation, settings = views[0].allocation, views[0].settings
     solution, targets = allocation.solution, list(allocation.targets_mw)
-    slack_mw = t.regulation_mw(settings) + settings.control.deadband_mw + _ROUNDING_MW
+    # The target is for the sustained demand, and a unit that dwells by a zone may miss half as much again.
+    slack_mw = 1.5 * t.regulation_mw(settings) + settings.control.deadband_mw + _ROUNDING_MW
     short_mw = (snapshot.demand.usable or 0.0) - sum(targets) - sum(allocation.made_up_mw)
     way = 1 if short_mw > 0 else -1
     held = settings.plant.nox_average_limit and "nox_average_limit" in solution.binding
@@ -142,17 +143,9 @@ def _of_plant(views: list[View], snapshot: Snapshot, controlling: bool, steering
     steady = steering and all(
         v.last.steered and v.now - v.last.cut_at > settings.control.follow_s for v in views if v.steered
     )
-    # Only units with no ramp can get far in one step, and then toward their targets.
-    astray_mw = sum(
-        max(0.0, abs(mw - view.target_mw) - abs(start_mw - view.target_mw) * steady)
-        for view, mw, start_mw in zip(views, loads, starts, strict=True)
-        if not view.unit.ramped
-    )
-    if (
-        astray_mw > slack_mw
-        and abs(sum(loads) - sum(targets)) > abs(sum(starts) - sum(targets)) * steady + slack_mw
-    ):
-        yield "the setpoints leave the demand"
+    counts_mw = sum(view.inputs.grid.step_mw for view in views)
+    if not settings.sweep_s and abs(sum(loads) - sum(targets)) > slack_mw + counts_mw:
+        yield "the setpoints leave the target, though no ramp holds them back"
     forced = any(
         v.steered and not v.unit.ramped and any(_limit_faults(v, mw))
         for v, mw in zip(views, starts, strict=True)

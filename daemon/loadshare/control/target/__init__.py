@@ -2,7 +2,9 @@
 
 import hashlib
 import math
+from array import array
 from collections.abc import Sequence
+from itertools import chain
 from typing import NamedTuple
 
 from cdesimplex import Work
@@ -37,17 +39,18 @@ def find_target(
 ) -> Found:
     old, units, pace = memory.target, lineup.units, t.economy_pace(lineup.settings)
     biases, patterns = tuple(unit.bias_mw for unit in units), tuple(unit.config.pattern for unit in units)
-    rooms = [unit.room_mw for unit in units if unit.steered and any(unit.room_mw)]
-    facts = [
-        (u.allowed, u.nox_offset, u.made_up_mw, u.setpoint.dwell_until and rungs.side_of(u)) for u in units
-    ]
+    rooms = [mw for unit in units for mw in unit.room_mw if unit.steered]
+    limits = [lineup.average_limit or 0.0]
+    for unit in units:
+        waits = bool(unit.setpoint.dwell_until) + lineup.hunts(unit) + 4 * bool(unit.signals.mills)
+        limits += chain((unit.nox_offset, unit.made_up_mw, waits), *unit.allowed)
     new = old._replace(
-        limits=_digest((facts, lineup.average_limit, [bool(unit.signals.mills) for unit in units])),
-        lineup=_digest(([unit.mode.value for unit in units], ladder.pins(lineup))),
+        limits=_digest(limits),
+        lineup=_digest([pin[0] for pin in ladder.pins(lineup) if pin], *(unit.mode for unit in units)),
         biases_mw=biases if any(biases) else (),
         patterns=patterns if any(patterns) else (),
         trial_off=snapshot.trial_off,
-        room=_digest(rooms) if rooms else "",
+        room=_digest(rooms) if any(rooms) else "",
     )
     if new.biases_mw != old.biases_mw or new.trial_off != old.trial_off:
         new = new._replace(
@@ -79,9 +82,9 @@ def find_target(
     return found._replace(target=found.target._replace(passed_up=float(f"{passed_up:.8g}")))
 
 
-def _digest(facts: object) -> str:
+def _digest(numbers: list[float], *words: str) -> str:
     """Tells one problem from another in a few bytes, since the memory goes into every record."""
-    return hashlib.blake2s(repr(facts).encode(), digest_size=5).hexdigest()
+    return hashlib.blake2s(array("d", numbers).tobytes() + "".join(words).encode(), digest_size=5).hexdigest()
 
 
 def _change(lineup: Lineup, old: Target, new: Target, demand_mw: float) -> str | None:

@@ -57,7 +57,18 @@ def suppressed(
     travel_mw = sum(map(_travel_mw, lineup.units, calm.loads_mw, best.loads_mw))
     price = pace * t.PRICE_H * least * travel_mw / settings.capacity_mw
     unpaid = calm.result.objective - best.result.objective < least or passed_up < price
+    if pace and any(len(unit.allowed) > 1 for unit in lineup.units):
+        # Nor does it pay to go where mere regulation could force a unit back across a zone.
+        rooms = zip(_regulating_mw(lineup, best), _regulating_mw(lineup, calm), strict=True)
+        unpaid = unpaid or any(new_mw < old_mw - 1.0 for new_mw, old_mw in rooms)
     return (calm, min(passed_up, price)) if unpaid and calm.as_sound_as(best) else (best, 0.0)
+
+
+def _regulating_mw(lineup: Lineup, split: Split) -> list[float]:
+    """The footroom and the headroom that regulation has, as far as it needs any."""
+    pairs = list(zip(ladder.sides(lineup, split.loads_mw), split.loads_mw, strict=True))
+    rooms = (sum(abs(side[end] - mw) for side, mw in pairs) for end in (0, 1))
+    return [min(mw, t.regulation_mw(lineup.settings)) for mw in rooms]
 
 
 def one_way(lineup: Lineup, bands: list[Band], from_mw: Sequence[float], total_mw: float) -> list[Band]:

@@ -49,12 +49,15 @@ def _part_way(from_mw: float, to_mw: float, part: float) -> Span:
 
 
 def on_their_sides(solves: Solves, split: Split) -> Split:
-    """A unit dwells on its side of a zone after a crossing, and while the demand lies about its middle."""
+    """After a crossing a unit dwells on its side of the zone, and after two a small miss will not move it.
+
+    It also stays while the demand lies about the zone's middle.
+    """
     lineup, most_mw = solves.lineup, t.regulation_mw(solves.lineup.settings) / 2
     dwelling = [side_of(unit) if unit.setpoint.dwell_until else None for unit in lineup.units]
     if any(dwelling):
         stay = solves.within(narrowed(lineup, split.bands, "zone", dwelling), split, "zone")
-        split = stay if stay.as_sound_as(split, most_mw) else split
+        split = stay if stay.as_sound_as(split, most_mw * any(map(lineup.hunts, lineup.units))) else split
     if split.missed_mw:
         stay = solves.within(
             narrowed(lineup, split.bands, "zone", [*map(side_of, lineup.units)]), split, "zone"
