@@ -26,7 +26,9 @@ def test_a_crossing_starts_when_the_other_ramps_cannot_keep_up():
     assert (missed_mwh < 0.2, crossings(trail[:, 3], 290)) == (True, 1)
 
 
-@pytest.mark.parametrize(("every", "noise"), [(SLOW, {"regulation_mw": 14}), ({}, {"tag": "demand", "noise": 2})])
+@pytest.mark.parametrize(
+    ("every", "noise"), [(SLOW, {"regulation_mw": 14}), ({}, {"tag": "demand", "noise": 2})]
+)
 def test_one_steered_unit_with_the_demand_inside_its_zone_dwells_and_says_so(every, noise):
     site = Boilers((280, 220, 220, 220), every=every, step_s=8, replay=False, U1={"zones": [[280, 310]]})
     for name in NAMES[1:]:
@@ -47,10 +49,14 @@ def milled(**options):
 @pytest.mark.parametrize("regulation_mw", [0, 14])
 def test_mills_that_follow_the_load_do_not_change_back_and_forth(regulation_mw):
     site = milled(loads=(260, 280, 220, 300), step_s=20, replay=False).happen(regulation_mw=regulation_mw)
-    site.loop.settings = plant(SLOW, control={"heartbeat_s": 20}, U1={
-        "tags": {"pattern": "s=Mills"},
-        "pattern": [{"value": 4, "heat_rate": [8700]}, {"value": 5, "heat_rate": [1.04 * 9300]}],
-    })
+    site.loop.settings = plant(
+        SLOW,
+        control={"heartbeat_s": 20},
+        U1={
+            "tags": {"pattern": "s=Mills"},
+            "pattern": [{"value": 4, "heat_rate": [8700]}, {"value": 5, "heat_rate": [1.04 * 9300]}],
+        },
+    )
     mills, changes = 4, 0
     for _ in range(4 * 180):
         site.loop.step("tick")
@@ -74,7 +80,10 @@ def test_a_pinned_unit_gets_there_at_its_ramp_and_stands_while_the_others_follow
     assert np.abs(np.diff(trail, axis=0)).max() <= STEP_MW
     assert (trail[-1, 0], site.allocation.modes[0], reason(site, 0).held_by) == (300, "pinned", "pin")
     assert trail.sum(axis=1) == approx(1100)
-    costs = [sum(u.model.cost(mw) for u, mw in zip(site.settings.units, loads, strict=True)) for loads in (site.allocation.targets_mw, OPTIMA[1100])]
+    costs = [
+        sum(u.model.cost(mw) for u, mw in zip(site.settings.units, loads, strict=True))
+        for loads in (site.allocation.targets_mw, OPTIMA[1100])
+    ]
     assert site.allocation.solution.pin_cost == approx(costs[0] - costs[1], rel=1e-3)
     assert set(site.happen(demand_mw=1200, regulation_mw=14).run(900)[:, 0]) == {300}
     site.happen(unit="U1", pin_mw=0, regulation_mw=0).run(3000)
@@ -105,7 +114,9 @@ def test_a_pin_ranks_below_the_average_and_above_the_demand():
 def test_one_bad_scan_of_an_operators_order_changes_nothing(tag, fault):
     trails = []
     for faulty in (False, True):
-        site = Boilers((275,) * 4, roles=[tag], replay=False).happen(regulation_mw=14, unit="U3", pin_mw=260, bias_mw=10)
+        site = Boilers((275,) * 4, roles=[tag], replay=False).happen(
+            regulation_mw=14, unit="U3", pin_mw=260, bias_mw=10
+        )
         site.run(400)
         trails.append((site.happen(tag=f"U3.{tag}", **fault) if faulty else site).run(400))
     assert trails[0] == approx(trails[1])
@@ -141,7 +152,10 @@ def test_the_setpoints_keep_the_reserve_through_a_rise_or_an_alarm_says_so():
         assert (held_mw < 199, "reserve_short" in codes) == (alarmed, alarmed)
 
 
-@pytest.mark.parametrize("tables", [{"control": {"min_saving_pct": 0}}, {"U3": {"ramp_up_mw_per_min": None, "ramp_down_mw_per_min": None}}])
+@pytest.mark.parametrize(
+    "tables",
+    [{"control": {"min_saving_pct": 0}}, {"U3": {"ramp_up_mw_per_min": None, "ramp_down_mw_per_min": None}}],
+)
 def test_an_economy_setting_turns_off_no_signal_filter(tables):
     site = Boilers(**tables).happen(unit="U2", remote=False)
     site.run(60)
@@ -150,13 +164,16 @@ def test_an_economy_setting_turns_off_no_signal_filter(tables):
 
 def test_a_unit_with_no_ramp_is_taken_over_inside_its_zone_while_the_average_binds():
     ramps = {"ramp_up_mw_per_min": 5, "ramp_down_mw_per_min": 5}
-    settings = plant(U1=ramps, U2=ramps, U3=ramps, U4={"zones": [[260, 290]]}, plant={"nox_average_limit": 0.855})
+    settings = plant(
+        U1=ramps, U2=ramps, U3=ramps, U4={"zones": [[260, 290]]}, plant={"nox_average_limit": 0.855}
+    )
     bench = Bench(settings, demand=1100)
     assert not any(260 < setpoints[3] < 290 for setpoints in bench.trail(200))
 
 
 @pytest.mark.parametrize(
-    ("keys", "end_mw"), [({"min_mw": 150, "max_mw": 176}, 176), ({"nox_limit": 0.9083}, 300), ({"zones": [[340, 360.0]]}, 360)]
+    ("keys", "end_mw"),
+    [({"min_mw": 150, "max_mw": 176}, 176), ({"nox_limit": 0.9083}, 300), ({"zones": [[340, 360.0]]}, 360)],
 )
 def test_a_reloaded_limit_is_reached_at_the_ramp(keys, end_mw):
     site = Boilers(U1={"min_mw": 150})

@@ -18,7 +18,11 @@ def minutes_over(site, trail_s):
 
 
 def test_a_unit_whose_scr_drops_out_goes_back_to_where_it_was_clean_and_tries_again_later():
-    site = Boilers((300, 240, 240, 240), roles=["nox"], step_s=10).every_unit(scr_min_mw=235).happen(demand_mw=1020)
+    site = (
+        Boilers((300, 240, 240, 240), roles=["nox"], step_s=10)
+        .every_unit(scr_min_mw=235)
+        .happen(demand_mw=1020)
+    )
     assert 0 < minutes_over(site, 1800) < 25
     assert min(site.plant.loads_mw) > 235
     assert ("nox_barrier", "U3") in site.alarms
@@ -38,7 +42,9 @@ def test_a_rise_of_the_whole_curve_during_a_descent_is_still_met_by_going_down()
 
 @pytest.mark.parametrize("step_s", [1, 4, 10])
 def test_a_noisy_analyser_at_the_limit_is_quiet(step_s):
-    site = Boilers((340, 239, 220, 301), step_s=step_s, roles=["nox"], plant={"nox_limit": 1.0523}, replay=False)
+    site = Boilers(
+        (340, 239, 220, 301), step_s=step_s, roles=["nox"], plant={"nox_limit": 1.0523}, replay=False
+    )
     trail = site.happen(tag="U1.nox", noise=0.021).run(2400)
     assert np.abs(np.diff(trail, axis=0)).sum() < 50
     assert (site.codes, 330 < trail[-1, 0] < 340) == (set(), True)

@@ -135,7 +135,10 @@ def test_offline_units_that_make_more_than_the_demand_are_an_imbalance_not_a_fau
     for name in bench.units:
         bench.set(name, online=False)
     assert bench.setpoints() == (275,) * 4
-    assert (bench.allocation.imbalance_mw, bench.alarms) == (-100, [("nothing_steered", ""), ("unmet_demand", "")])
+    assert (bench.allocation.imbalance_mw, bench.alarms) == (
+        -100,
+        [("nothing_steered", ""), ("unmet_demand", "")],
+    )
 
 
 def test_only_the_demand_is_needed():

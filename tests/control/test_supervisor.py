@@ -41,16 +41,64 @@ def blind_to_limits(read):
 
 RISE, RUNBACK = {"demand_mw": 1300}, {"unit": "U1", "runback_mw": 220, "tag": "U1.actual", "noise": 0.3}
 BREAKS = {
-    "signals: no live limit": (cycle, "read_signals", wrapped(blind_to_limits), {"unit": "U1", "high_limit_mw": 300}, "failed its check: U1"),
-    "signals: no pattern": (pattern, "read", lambda _: lambda reading, held, _: held, {"unit": "U1", "pattern": 3}, "not under the pattern"),
-    "signals: no deviation": (deviation, "filtered", wrapped(lambda found: (0, 0, found[2])), RUNBACK, "has room"),
-    "line-up: always steered": (lineup, "next_mode", lambda _: lambda *_: Mode.STEERED, {"unit": "U2", "remote": False, **RISE}, "in local"),
+    "signals: no live limit": (
+        cycle,
+        "read_signals",
+        wrapped(blind_to_limits),
+        {"unit": "U1", "high_limit_mw": 300},
+        "failed its check: U1",
+    ),
+    "signals: no pattern": (
+        pattern,
+        "read",
+        lambda _: lambda reading, held, _: held,
+        {"unit": "U1", "pattern": 3},
+        "not under the pattern",
+    ),
+    "signals: no deviation": (
+        deviation,
+        "filtered",
+        wrapped(lambda found: (0, 0, found[2])),
+        RUNBACK,
+        "has room",
+    ),
+    "line-up: always steered": (
+        lineup,
+        "next_mode",
+        lambda _: lambda *_: Mode.STEERED,
+        {"unit": "U2", "remote": False, **RISE},
+        "in local",
+    ),
     "line-up: never steered": (lineup, "next_mode", lambda _: lambda *_: Mode.NO_RANGE, RISE, "has room"),
-    "line-up: a false start": (handover, "start_mw", wrapped(lambda mw: mw - 30), RISE, "faster than its ramp"),
+    "line-up: a false start": (
+        handover,
+        "start_mw",
+        wrapped(lambda mw: mw - 30),
+        RISE,
+        "faster than its ramp",
+    ),
     "target: another demand": (cycle, "find_target", wrapped(misled), RISE, "the total misses the demand"),
-    "target: gives up": (solves.Solves, "run", lambda real: lambda self, bands, *_: real(self, bands, (), 150), RISE, "the total misses the demand"),
-    "step: 18 times the ramp": (ramp, "_allowance_mw", wrapped(lambda mw: 18 * mw), RISE, "faster than its ramp"),
-    "step: a little over the ramp": (ramp, "_allowance_mw", wrapped(lambda mw: 1.05 * mw), RISE, "faster than its ramp"),
+    "target: gives up": (
+        solves.Solves,
+        "run",
+        lambda real: lambda self, bands, *_: real(self, bands, (), 150),
+        RISE,
+        "the total misses the demand",
+    ),
+    "step: 18 times the ramp": (
+        ramp,
+        "_allowance_mw",
+        wrapped(lambda mw: 18 * mw),
+        RISE,
+        "faster than its ramp",
+    ),
+    "step: a little over the ramp": (
+        ramp,
+        "_allowance_mw",
+        wrapped(lambda mw: 1.05 * mw),
+        RISE,
+        "faster than its ramp",
+    ),
     "step: a third of the ramp": (ramp, "_allowance_mw", wrapped(lambda mw: mw / 3), RISE, "hardly moves"),
     "step: none at all": (ramp, "_allowance_mw", wrapped(lambda mw: 0), RISE, "hardly moves"),
 }
@@ -93,12 +141,17 @@ def test_it_checks_every_value_that_leaves(changes, fault):
     bench = Bench(plant(RAMPS, **limits)).set("U2", high_limit=300)
     decision, _ = decide(bench.settings, Memory(), bench.snapshot, 0)
     changed = decision._replace(allocation=decision.allocation._replace(**changes))
-    sound, found = (supervisor.review(bench.settings, supervisor.History(), bench.snapshot, each, 0)[0] for each in (decision, changed))
+    sound, found = (
+        supervisor.review(bench.settings, supervisor.History(), bench.snapshot, each, 0)[0]
+        for each in (decision, changed)
+    )
     assert (sound, fault in found) == (None, True)
 
 
 def stuck(demand_mw=1300):
-    site = Boilers(roles=["enable"], step_s=10, replay=False).every_unit(stuck=True).happen(demand_mw=demand_mw)
+    site = (
+        Boilers(roles=["enable"], step_s=10, replay=False).every_unit(stuck=True).happen(demand_mw=demand_mw)
+    )
     assert "has let go" in first_hold(site, 420)
     assert site.plant.now > 300
     return site
@@ -149,7 +202,9 @@ def test_an_exception_does_not_end_the_hold():
     ],
 )
 def test_a_demand_beyond_reach_or_faster_than_the_ramps_never_makes_it_let_go(tables, events):
-    site = Boilers((275,) * 4, roles=["pin", "nox"], step_s=15, replay=False, **tables).happen(regulation_mw=14)
+    site = Boilers((275,) * 4, roles=["pin", "nox"], step_s=15, replay=False, **tables).happen(
+        regulation_mw=14
+    )
     for event in events:
         site.happen(**event)
     assert first_hold(site, 2400) is None
@@ -159,5 +214,7 @@ def test_it_uses_no_stage():
     own = {"supervisor", "decision", "snapshot", "thresholds"}
     for path in Path(supervisor.__file__).parent.glob("*.py"):
         for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, ast.ImportFrom) and node.module.startswith(("loadshare.control", "cdesimplex")):
+            if isinstance(node, ast.ImportFrom) and node.module.startswith(
+                ("loadshare.control", "cdesimplex")
+            ):
                 assert own & {*node.module.split("."), *(name.name for name in node.names)}, node.module

@@ -72,7 +72,9 @@ def _of_a_running_unit(lineup: Lineup, unit: UnitState) -> Iterator[Alarm]:
     noise = 3 * signals.stack.noise * (1 - t.pace(lineup.settings)) if signals.stack else 0.0
     if inputs.nox is not None and inputs.nox.usable is None:
         yield alarm("nox_reading", name, why=inputs.nox.fault)
-    elif inputs.nox and (inputs.nox.usable or 0.0) - noise > (model.nox_limit or math.inf) * (1 + t.NOX_MARGIN):
+    elif inputs.nox and (inputs.nox.usable or 0.0) - noise > (model.nox_limit or math.inf) * (
+        1 + t.NOX_MARGIN
+    ):
         yield alarm("nox_measured", name)
     if (stack := signals.stack) and abs(stack.error) > 0.98 * offset_bound(lineup.settings, unit.config):
         yield alarm("nox_offset", name)

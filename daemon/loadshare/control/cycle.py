@@ -92,7 +92,11 @@ def _allocate(
     if trigger in ("units", "plan") and (old.lineup, old.loads_mw) == (target.lineup, target.loads_mw):
         trigger = force  # noise that changes nothing makes no record
     step_s = control.heartbeat_s if trigger == "start" else min(seconds, control.heartbeat_s)
-    taken = step(lineup, target, found.solution, step_s) if controlling else Step(target.loads_mw, target.loads_mw)
+    taken = (
+        step(lineup, target, found.solution, step_s)
+        if controlling
+        else Step(target.loads_mw, target.loads_mw)
+    )
     written, units = [], []
     for unit, load_mw, exact_mw in zip(lineup.units, taken.loads_mw, taken.exact_mw, strict=True):
         mw, setpoint = None, Setpoint(None, *unit.setpoint[1:3], in_force=False)

@@ -50,7 +50,7 @@ def review(
         return None, history
     in_force = allocation.under_patterns(settings)
     views = [
-        View(in_force, index, inputs, allocation, history.written.get(unit.name, Written()), now)
+        View(in_force, index, inputs, allocation, controlling, history.written.get(unit.name, Written()), now)
         for index, (unit, inputs) in enumerate(zip(settings.units, snapshot.units, strict=True))
     ]
     fault, watch = None, outcome.Watch()
@@ -58,7 +58,9 @@ def review(
         view.name: writes.pattern_seen(own, view) for own, view in zip(settings.units, views, strict=True)
     }
     if decision.allocation or any(each.other_pattern_at is not None for each in written.values()):
-        fault = next(writes.faults(views, written, snapshot, decision, history.steering and controlling), None)
+        fault = next(
+            writes.faults(views, written, snapshot, decision, history.steering and controlling), None
+        )
     if controlling:
         finding, watch = outcome.watched(views, history.watch, snapshot.demand.usable or 0.0)
         if finding:
@@ -67,7 +69,7 @@ def review(
     if fault:
         return hold("failed_check", why=fault), history._replace(written=written, watch=watch)
     if decision.allocation:
-        written = {view.name: writes.noted(view, written[view.name], controlling) for view in views}
+        written = {view.name: writes.noted(view, written[view.name]) for view in views}
     return None, History(written, allocation, controlling, watch)
 
 

@@ -34,6 +34,7 @@ class View:
         index: int,
         inputs: UnitInputs,
         allocation: Allocation,
+        controlling: bool,
         last: Written,
         now: float,
     ) -> None:
@@ -47,6 +48,7 @@ class View:
         self.unit = unit = settings.units[index]
         self.name, self.model, self.tolerance_mw = unit.name, unit.model, t.TOLERANCE * unit.model.max_mw
         self.steered, self.mw = allocation.steers(index), allocation.setpoints_mw[index]
+        self.controlled = self.steered and controlling
         self.target_mw = allocation.targets_mw[index]
         self.offset = allocation.nox_offsets[index] if allocation.nox_offsets else 0.0
         self.listening = not (inputs.offline or inputs.local)

@@ -83,7 +83,7 @@ def _start_mw(view: View, mw: float | None = None) -> float | None:
     (low, high), model, grid = view.live, view.model, view.inputs.grid
     if high < view.tolerance_mw or low > high >= model.min_mw:  # they have failed
         low, high = 0.0, math.inf
-    low, high = low if view.steered else 0.0, max(high, model.min_mw)
+    low, high = low if view.controlled else 0.0, max(high, model.min_mw)
     if view.unit.pattern != view.last.pattern or mw != view.last.mw:
         low, high = max(low, model.min_mw), min(high, model.max_mw)
     return (
@@ -167,12 +167,13 @@ def pattern_seen(configured: UnitSettings, view: View) -> Written:
     return last._replace(other_pattern_at=view.now) if last.other_pattern_at is None else last
 
 
-def noted(view: View, last: Written, controlling: bool) -> Written:
+def noted(view: View, last: Written) -> Written:
     """The unit's history once the decision has passed."""
     if view.mw is None:
         return last._replace(steered=False)
     rising, falling = _charged(view, view.mw) or (last.rising_until, last.falling_until)
     was_cut = abs((_start_mw(view) or 0.0) - (last.mw or 0.0)) > view.tolerance_mw / 2
     cut_at = view.now if was_cut else last.cut_at
-    steered = view.steered and controlling
-    return Written(view.mw, steered, rising, falling, cut_at, view.unit.pattern, last.other_pattern_at)
+    return Written(
+        view.mw, view.controlled, rising, falling, cut_at, view.unit.pattern, last.other_pattern_at
+    )
