@@ -31,7 +31,9 @@ def record(tmp_path_factory):
 def test_show_says_why_each_unit_was_where_it_was(record):
     text = loadshare("audit", "show", record, "--at", "2026-03-15T00:05:05+10:00").stdout
     assert "the recorded state was controlling" in text
-    assert "U1 was set to 300.00 MW (actual 360.00 MW): held there by its live high limit" in text
+    assert (
+        "U1 was set to 300.00 MW (actual 300.00 MW): held there by its live high limit. Mode: steered" in text
+    )
     assert "U2 was counted at 239.35 MW and not steered, because it was in local" in text
     assert "U3 was set to 220.00 MW (actual 220.00 MW): held there by its minimum load" in text
     assert "NOx licence was kept by every unit" in text
@@ -60,8 +62,8 @@ def test_show_doubts_that_the_daemon_ran_only_after_a_long_silence(tmp_path, at,
 
 
 def test_export_takes_a_period_and_names_the_units(record):
-    period = ("--since", "2026-03-14T14:05", "--until", "2026-03-14T14:05:10")
-    held = json_lines(loadshare("audit", "export", record, "--since", period[3]).stdout)[0]
+    period = ("--since", "2026-03-14T14:05", "--until", "2026-03-14T14:05:01")
+    held = json_lines(loadshare("audit", "export", record, "--since", "2026-03-14T14:05:10").stdout)[0]
     decision, write = json_lines(loadshare("audit", "export", record, "--format", "jsonl", *period).stdout)
     assert (decision["kind"], decision["time"]) == ("decision", "2026-03-14T14:05:00.000000Z")
     assert (decision["demand_mw"], decision["setpoints_mw"]["U1"]) == (1100, 300)
@@ -86,7 +88,7 @@ def test_replay_and_verify_fail_on_a_changed_setpoint(record, tmp_path):
     verified, replayed = (loadshare("audit", reader, copy, "--json") for reader in ("verify", "replay"))
     assert (verified.returncode, json_lines(verified.stdout)[0]["first_bad_seq"]) == (1, 5)
     difference, total = json_lines(replayed.stdout)
-    assert (replayed.returncode, total) == (1, {"decisions": 2, "differing": 1})
+    assert (replayed.returncode, total) == (1, {"decisions": 3, "differing": 1})
     assert (difference["seq"], difference["field"], difference["replayed"][2]) == (5, "setpoints_mw", 220)
 
 

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pytest
 
-from loadshare.audit import Reader, old_formats
+from loadshare.audit import Reader, decoders
 from loadshare.audit.history import history
 from loadshare.audit.recheck import recheck
 from loadshare.audit.replay import findings
@@ -48,7 +48,7 @@ def test_no_honest_decision_is_accused(tmp_path, name, count):
 def test_the_noisy_record_was_solved_within_limits_that_had_not_yet_eased(tmp_path):
     accused = 0
     for settings, body in decisions("format-2-noisy", tmp_path).values():
-        solved = old_formats.decode(settings, body)
+        solved = decoders.decode(settings, body)
         as_read = tuple(unit._replace(band_mw=unit.live_mw) for unit in solved.units)
         accused += any(recheck(settings, solved._replace(units=as_read)))
     assert accused > 50
@@ -68,7 +68,7 @@ def test_a_miss_is_caught_even_if_the_record_owns_up_to_it(settled):
 
 
 def test_a_miss_is_honest_only_while_the_ramps_are_used_in_full(settled):
-    solved = old_formats.decode(*settled)
+    solved = decoders.decode(*settled)
 
     def stepped(mw):
         units = tuple(
@@ -112,7 +112,7 @@ def test_a_swap_beyond_the_ramp_is_caught_in_format_2(tmp_path):
     ],
 )
 def test_the_checker_goes_by_what_was_solved(settled, change, finding):
-    solved = old_formats.decode(*settled)
+    solved = decoders.decode(*settled)
     first, *rest = (u._replace(fuel_price=2.0) if "fuel_price" in change else u for u in solved.units)
     changed = solved._replace(units=(first._replace(**change), *rest))
     assert any(finding in fault for _, fault in recheck(settled[0], changed))
@@ -120,7 +120,7 @@ def test_the_checker_goes_by_what_was_solved(settled, change, finding):
 
 @pytest.mark.parametrize(("analysed", "expected"), [(True, []), (False, ["U1 is over its NOx licence"])])
 def test_a_cap_that_an_analyser_has_moved_is_met_at_the_ramp(settled, analysed, expected):
-    solved = old_formats.decode(*settled)
+    solved = decoders.decode(*settled)
     first, *rest = solved.units
     moved = {"nox_offset": 0.3, "band_mw": (220, 320), "start_mw": 360, "setpoint_mw": 345}
     first = first._replace(**moved, analysed=analysed)
@@ -160,7 +160,7 @@ def test_the_command_fails_on_setpoints_of_880_mw_for_a_demand_of_1100(tmp_path)
 
 
 def test_the_recheck_does_not_load_the_controller():
-    code = "import sys, loadshare.audit.old_formats, loadshare.audit.recheck; print(*sys.modules)"
+    code = "import sys, loadshare.audit.decoders, loadshare.audit.recheck; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
     assert "loadshare.audit.recheck" in loaded
     assert "loadshare.control" not in loaded

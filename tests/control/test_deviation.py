@@ -44,6 +44,7 @@ def test_a_hidden_runback_is_made_up_for_and_a_meter_that_loses_a_phase_is_not()
         site.run(1800)
         assert (site.states, site.short_mw) == ({"controlling"}, approx(0, abs=1))
     assert (real.alarms, false.alarms) == ([("not_following", "U1")], [("bad_actual", "U1")])
+    assert false.happen(tag="demand", quality="bad", for_s=40).run(80)[:, 0].min() > 359  # nor after a shed
     false.happen(tag="U1.actual", gain=1).run(20)
     assert false.alarms == []
 
@@ -88,6 +89,15 @@ def test_a_frequency_that_never_returns_is_an_alarm_and_hides_no_runback():
     site.happen(unit="U1", runback_mw=220).run(2400)
     assert set(site.alarms) == {("frequency", ""), ("not_following", "U1")}
     assert (site.states, site.short_mw) == ({"controlling"}, approx(36, abs=1))
+    site.happen(unit="U1", runback_mw=1e9).run(1200)
+    assert (site.alarms, site.short_mw) == ([("frequency", "")], approx(0, abs=1))
+
+
+def test_with_no_frequency_tag_a_response_that_begins_in_a_rise_is_left_alone_too():
+    site = Boilers((240,) * 4).happen(demand_mw=1060)
+    site.run(120)
+    trail = site.happen(frequency_hz=49.87, for_s=600).run(600)
+    assert (trail[-100:].sum(axis=1), site.codes) == (approx(1060), set())
 
 
 def test_with_no_frequency_tag_a_shared_deviation_that_never_ends_is_made_up_for_in_the_end():

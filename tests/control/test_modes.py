@@ -40,7 +40,8 @@ def provoke(bench, mode):
     inputs = {**SOUND, **inputs}
     drift_mw = inputs.pop("drift", 0)
     if load_mw := inputs.pop("handed_at", None):
-        bench.set("U2", **{**SOUND, "remote": False}, actual=load_mw).trail(3)
+        bench.set("U2", **{**SOUND, "remote": False}).trail(6)
+        bench.set("U2", actual=load_mw).cycle()
     for _ in range(cycles):
         if not load_mw:
             told_mw = min(max(bench.units["U2"].setpoint.value, 220), 360)

@@ -33,6 +33,15 @@ def test_a_unit_whose_scr_drops_out_goes_back_to_where_it_was_clean_and_tries_ag
     assert (min(site.plant.loads_mw), site.alarms) == (approx(220, abs=0.5), [])
 
 
+@pytest.mark.parametrize("scr_min_mw", [235, 400])
+def test_a_unit_that_is_found_dirty_at_its_minimum_tries_a_higher_load_once(scr_min_mw):
+    site = Boilers(roles=["nox"], step_s=10, U3={"nox_limit": 0.95}).happen(unit="U3", scr_min_mw=scr_min_mw)
+    assert site.run(900)[:, 2].max() < 221
+    trail = site.happen(demand_mw=1300).run(1500 if scr_min_mw < 360 else 7200)[:, 2]
+    assert trail.max() > 250
+    assert trail[-1] > 250 if scr_min_mw < 360 else trail[-400:].max() < 235
+
+
 def test_a_rise_of_the_whole_curve_during_a_descent_is_still_met_by_going_down():
     site = Boilers(roles=["nox"], step_s=10).happen(demand_mw=900)
     site.run(120)

@@ -107,7 +107,9 @@ def test_tracking_never_asks_a_unit_in_remote_for_more_than_its_limits(inputs, s
 def test_a_unit_far_below_its_minimum_is_not_lifted_to_it_in_one_step():
     bench = Bench(plant(RAMPS), demand=945).set("U1", actual=120)
     assert (bench.setpoints()[0], bench.alarms) == (None, [("too_low", "U1")])
-    assert bench.set("U1", actual=215).setpoints()[0] == 220
+    assert bench.set("U1", actual=300).setpoints()[0] is None  # one scan of a wrong meter does not lift it
+    bench.set("U1", actual=120).cycle()
+    assert bench.set("U1", actual=215).trail(3)[-1][0] == 220
 
 
 def test_in_standby_the_deadband_quietens_noisy_actuals():

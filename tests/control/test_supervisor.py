@@ -75,7 +75,7 @@ BREAKS = {
         "start_mw",
         wrapped(lambda mw: mw - 30),
         RISE,
-        "faster than its ramp",
+        "jumps to neither",
     ),
     "target: another demand": (cycle, "find_target", wrapped(misled), RISE, "the total misses the demand"),
     "target: gives up": (
@@ -176,6 +176,13 @@ def test_the_hold_ends_when_enable_rises_or_the_demand_turns(event):
     assert site.decisions[-1].state is State.CONTROLLING
 
 
+def test_noise_and_units_in_local_do_not_hide_that_the_rest_are_stuck():
+    site = Boilers((300,) * 4, replay=False).every_unit(stuck=True)
+    for name in NAMES:
+        site.happen(tag=f"{name}.actual", noise=2, unit=name, remote=name < "U3")
+    assert "has let go" in first_hold(site.happen(demand_mw=1080), 540)
+
+
 def test_an_exception_does_not_end_the_hold():
     site = stuck()
     site.loop.memory = site.loop.memory.blanked(State.HOLDING)
@@ -208,6 +215,13 @@ def test_a_demand_beyond_reach_or_faster_than_the_ramps_never_makes_it_let_go(ta
     for event in events:
         site.happen(**event)
     assert first_hold(site, 2400) is None
+
+
+def test_nor_does_a_mill_that_quickens_a_ramp_during_a_rise():
+    slow = {"tags": {"pattern": "s=Mills"}, "pattern": [{"value": 3, "ramp_up_mw_per_min": 1}, {"value": 4}]}
+    site = Boilers((220,) * 4, roles=["pattern"], U1=slow, step_s=10).happen(demand_mw=1440)
+    site.run(280)
+    assert first_hold(site.happen(unit="U1", pattern=4), 900) is None
 
 
 def test_it_uses_no_stage():

@@ -49,7 +49,8 @@ def test_a_trip_shows_the_shortfall_and_the_limit_that_holds_each_unit():
 def test_base_point_regulation_bias_and_a_unit_that_is_not_following_all_show():
     document, metrics = answers(troubled())
     stuck, biased, _, unmetered = document["units"]
-    assert (stuck["role"], stuck["base_mw"], stuck["counted_mw"]) == ("not following", None, 320)
+    assert (stuck["role"], stuck["base_mw"], stuck["counted_mw"]) == ("not following", 360, 320)
+    assert (stuck["mode"], stuck["deviation_mw"] < -7.2) == ("raise blocked", True)
     assert biased["bias_mw"] == metrics["loadshare_unit_bias_mw", "U2"] == 10
     assert biased["regulation_mw"] == metrics["loadshare_unit_regulation_mw", "U2"] > 1
     assert metrics["loadshare_unit_base_mw", "U2"] + biased["regulation_mw"] == biased["setpoint_mw"]

@@ -28,8 +28,8 @@ def of_signals(lineup: Lineup, snapshot: Snapshot, memory: Memory) -> Iterator[A
         yield alarm(
             "frequency", why=frequency.fault if frequency.usable is None else "is near neither 50 nor 60 Hz"
         )
-    elif memory.grid_event and lineup.now > memory.grid_event.since + 2 * t.GRID_EVENT_S:
-        yield alarm("frequency", why="has been off nominal for half an hour, and deviations stand still")
+    elif memory.grid_event and lineup.now > memory.grid_event.since + t.LONG_OFF_NOMINAL_S:
+        yield alarm("frequency", why="has been off nominal for half an hour, so deviations may only shrink")
     for unit in lineup.units:
         name, inputs, signals = unit.config.name, unit.inputs, unit.signals
         if _tripped(lineup, unit):
@@ -68,8 +68,7 @@ def _of_a_running_unit(lineup: Lineup, unit: UnitState) -> Iterator[Alarm]:
         elif pattern is None and value not in unit.config.pattern_by_code:
             what = f"the value {value:.0f}" if value % 1 == 0 else "the value of its tag"
             yield alarm("pattern_unknown", name, runs=runs, why=f"no [[unit.pattern]] has {what}")
-    # Where the alarm's delay is too short to hide an analyser's noise, a margin has to.
-    noise = 3 * signals.stack.noise * (1 - t.pace(lineup.settings)) if signals.stack else 0.0
+    noise = 2 * signals.stack.noise if signals.stack else 0.0
     if inputs.nox is not None and inputs.nox.usable is None:
         yield alarm("nox_reading", name, why=inputs.nox.fault)
     elif inputs.nox and (inputs.nox.usable or 0.0) - noise > (model.nox_limit or math.inf) * (
@@ -78,7 +77,7 @@ def _of_a_running_unit(lineup: Lineup, unit: UnitState) -> Iterator[Alarm]:
         yield alarm("nox_measured", name)
     if (stack := signals.stack) and abs(stack.error) > 0.98 * offset_bound(lineup.settings, unit.config):
         yield alarm("nox_offset", name)
-    if stack and stack.barrier and lineup.now < stack.barrier.until:
+    if stack and stack.barrier and stack.barrier.stands(lineup.now):
         yield alarm("nox_barrier", name, side="low" if stack.barrier.way > 0 else "high")
 
 

@@ -14,11 +14,13 @@ from loadshare.control.states import assess
 from loadshare.control.step import Step, step
 from loadshare.control.step.ramp import moved
 from loadshare.control.step.tracking import tracked
+from loadshare.control.supervisor import History
 from loadshare.control.target import find_target
 from loadshare.settings import Settings
 
 # Triggers that come from outside the inputs. Each solves and writes whether or not anything changed.
 FORCED_TRIGGERS = ("tick", "reload", "retry")
+_PAUSED = (State.CONNECTING, State.HOLDING)
 
 
 def decide(
@@ -33,24 +35,20 @@ def decide(
     """A replay gives the recorded work, so that the solves repeat exactly. It has no writes to supervise."""
     seconds = max(0.0, now - memory.at)
     lineup, observed = observe(settings, memory, snapshot, now)
-    decision, memory = Decision(*assess(lineup.settings, snapshot, lineup.units)), observed
-    history = (
-        supervisor.released(memory.history, snapshot, now)
-        if settings.control.closed_loop
-        else supervisor.History()
-    )
+    decision, history = Decision(*assess(lineup.settings, snapshot, lineup.units)), memory.history
+    history = supervisor.released(history, snapshot, now) if settings.control.closed_loop else History()
     if history.let_go and decision.state is not State.CONNECTING:
         decision = Decision(State.HOLDING, history.let_go.reason)
-    if decision.state not in (State.CONNECTING, State.HOLDING):
-        decision, memory = _allocate(lineup, memory, decision, snapshot, seconds, force, replaying or ())
+    if decision.state not in _PAUSED:
+        decision, memory = _allocate(lineup, observed, decision, snapshot, seconds, force, replaying or ())
         if replaying is None:
             objection, history = supervisor.review(settings, history, snapshot, decision, now)
             decision = Decision(State.HOLDING, objection) if objection else decision
-    if decision.state in (State.CONNECTING, State.HOLDING):
-        memory = observed._replace(history=history).paused(decision.state)
-    watched = alarms.of_signals(lineup, snapshot, memory) if snapshot.waiting is None else ()
-    shown, timers = alarms.delayed(lineup, memory.alarms, [*watched, *decision.alarms], seconds)
-    history = history if memory.paused_at is None else memory.history
+    watched = alarms.of_signals(lineup, snapshot, observed) if snapshot.waiting is None else ()
+    shown, timers = alarms.delayed(lineup, observed.alarms, [*watched, *decision.alarms], seconds)
+    if decision.state in _PAUSED:
+        memory = observed._replace(alarms=timers, history=history).paused(decision.state)
+        return decision._replace(alarms=shown), memory
     return decision._replace(alarms=shown), memory._replace(alarms=timers, history=history)
 
 

@@ -143,6 +143,8 @@ def _unit_state(settings: Settings, memory: Memory, snapshot: Snapshot, index: i
     if snapshot.waiting is None:
         mode = next_mode(mode, set(_events(unit, inputs, signals, setpoint, ranges)))
     steered = mode in STEERING and bool(ranges)
+    if steered and start_mw is not None and not unit.ramped:  # never on its way, so never in a zone
+        start_mw = clamp(start_mw, nearest_span(start_mw, ranges))
     low, high = handover.excused_mw(unit, setpoint)
     if steered and start_mw is not None and not setpoint.in_force and signals.stack is None:
         # A hand-over may step under the licence as into the range. An analyser is too uncertain for that.
@@ -185,6 +187,8 @@ def _events(
     way = 0 if setpoint.in_force or not signals.known else far_outside(model, signals.load_mw or 0.0)
     if way and unit.ramp_mw_per_s(way < 0) < math.inf:
         yield Event.FAR_BELOW if way < 0 else Event.FAR_ABOVE
+    if shown.leapt:
+        yield Event.METER_LEAPT
     if signals.pin and signals.pin.value > 0:
         yield Event.PIN
     if signals.deviating.value and signals.deviation_mw:
@@ -228,7 +232,7 @@ def _allowed(
         if len(sides) > 1:
             side = nearest_span(nearest_span(start_mw, grid.within(exact) or exact)[0], sides)
             exact = model.allowed_mw(*side, nox_offset=offset)
-    if exact and signals.stack and (barrier := signals.stack.barrier) and now < barrier.until:
+    if exact and signals.stack and (barrier := signals.stack.barrier) and barrier.stands(now):
         low, high = envelope(grid.within(exact) or exact)
         mw = clamp(barrier.mw, (low, high))
         exact = model.allowed_mw(*((mw, high) if barrier.way > 0 else (low, mw)), nox_offset=offset)

@@ -25,6 +25,7 @@ class Meter(NamedTuple):
     reversals: int = 0  # in a row, signed as the last change; it stays once it shows flicker
     still_s: float = 0
     fault: str = ""  # a key of `signals.meter.FAULTS`
+    leapt: bool = False  # further than a boiler can, and too lately to tell it from a glitch
 
 
 class Barrier(NamedTuple):
@@ -32,9 +33,12 @@ class Barrier(NamedTuple):
 
     mw: float
     way: int  # to the clean side
+    since: float
     until: float
-    barred_s: float
     dirty_s: float = 0  # that it has read dirty on the clean side too
+
+    def stands(self, now: float) -> bool:
+        return self.since <= now < self.until
 
 
 class Stack(NamedTuple):
@@ -90,6 +94,7 @@ class Setpoint(NamedTuple):
     falling_until: float | None = None
     in_force: bool = True  # it is ours, not a copy of the actual, and the unit should be following it
     fraction_mw: float = 0  # what an integer node could not hold
+    ramps: float = 0  # their sum, where a count may be paid for over several steps
     pattern: str | None = None  # under which it was written
     crossing: int = 0  # 1 or -1 while on the way through a forbidden zone
     dwell_until: float | None = None
@@ -151,7 +156,9 @@ class Memory(NamedTuple):
     history: History = History()  # the supervisor's own
 
     def sized(self, count: int) -> "Memory":
-        return self if len(self.units) == count else self._replace(units=(UnitMemory(),) * count)
+        if len(self.units) == count:
+            return self
+        return self._replace(units=(UnitMemory(),) * count, history=self.history.paused())
 
     def blanked(self, state: State) -> "Memory":
         """After an exception, which the stages' memory may have caused. A supervisor's hold goes on."""
@@ -166,7 +173,7 @@ class Memory(NamedTuple):
             for unit in self.units
         )
         paused_at = self.at if self.paused_at is None else self.paused_at
-        history = self.history._replace(steering=False)
+        history = self.history.paused()
         return self._replace(state=state, units=units, paused_at=paused_at, solution=None, history=history)
 
 

@@ -45,6 +45,7 @@ class Event(Enum):
     NO_RANGE = auto()
     FAR_BELOW = auto()
     FAR_ABOVE = auto()
+    METER_LEAPT = auto()
     PIN = auto()
     READS_LOW = auto()
     READS_HIGH = auto()
@@ -63,6 +64,7 @@ TABLE: tuple[tuple[Container[Mode], tuple[Event, ...], Mode], ...] = (
     (_ANY, (Event.NO_RANGE,), Mode.NO_RANGE),
     (_ANY, (Event.FAR_BELOW,), Mode.TOO_LOW),
     (_ANY, (Event.FAR_ABOVE,), Mode.TOO_HIGH),
+    ({Mode.TOO_LOW}, (Event.METER_LEAPT,), Mode.TOO_LOW),
     (_ANY, (Event.PIN,), Mode.PINNED),
     (_ANY, (Event.READS_LOW,), Mode.RAISE_BLOCKED),
     (_ANY, (Event.READS_HIGH,), Mode.LOWER_BLOCKED),

@@ -26,7 +26,8 @@ def read_signals(
         read.append((signals, off_mw))
         if off_mw is not None:
             moved_mw = (signals.load_mw or 0.0) - (signals.smooth_mw or 0.0)
-            changes = (off_mw, off_mw - before.signals.deviation_mw, moved_mw)
+            ahead_mw = (before.setpoint.mw or 0.0) - (signals.expected_mw or 0.0)
+            changes = (off_mw, off_mw - before.signals.deviation_mw, moved_mw, ahead_mw)
             samples.append(deviation.Sample(*(mw / unit.model.max_mw for mw in changes)))
     hz = deviation.off_nominal_hz(snapshot.frequency)
     event, units = deviation.grid_event(settings.control, hz, memory.grid_event, samples, now), []
@@ -35,8 +36,10 @@ def read_signals(
         if old.counted is not None and signals.load_mw is not None:
             counted = meter.steadied(rating_mw, signals.load_mw, old.counted, pace, bool(event), seconds)
         if signals.expected_mw is not None:  # while we hold, the DCS may have taken over
+            grows = abs(off_mw or 0.0) > abs(old.deviation_mw)
+            stands = event is not None and (grows or now < event.since + t.LONG_OFF_NOMINAL_S)
             mw, steady_mw, deviating = deviation.filtered(
-                settings.control, rating_mw, old, off_mw or 0.0, bool(event), 0.0 if paused else seconds
+                settings.control, rating_mw, old, off_mw or 0.0, stands, 0.0 if paused else seconds
             )
             signals = signals._replace(deviation_mw=mw, steady_deviation_mw=steady_mw, deviating=deviating)
         units.append(UnitMemory(signals._replace(counted=counted) if counted else signals, *before[1:]))

@@ -18,6 +18,7 @@ class Sample(NamedTuple):
     off: float  # outside its band
     new: float  # the part of that which is not yet in its deviation
     moved: float  # lately
+    ahead: float  # its setpoint, of its expected response
 
 
 def response_s(unit: UnitSettings) -> float:
@@ -51,12 +52,14 @@ def grid_event(
     if hz is not None:
         off = abs(hz) > control.frequency_band_hz + 1e-9
         return GridEvent(before.since if before else now) if off else None
-    several, some = max(2.0, len(samples) / 3), t.TOLERANCE / 2
+    several, some = max(2.0, len(samples) / 3), t.GRID_JUMP
     if before is not None:
         lasts = sum(before.way * sample.new > some for sample in samples) >= several
         return before if lasts and now < before.since + t.GRID_EVENT_S else None
     for way in (1, -1):
-        if sum(min(way * s.off, way * s.new, way * s.moved) > some for s in samples) >= several:
+        # The meter has left the band, and not the band the meter: it jumped, or it passed a moving setpoint.
+        left = (s for s in samples if way * s.moved > some or way * s.ahead > t.BACKLASH)
+        if sum(min(way * s.off, way * s.new) > some for s in left) >= several:
             return GridEvent(now, way)
     return None
 

@@ -39,21 +39,30 @@ def read(
         return Meter(None, old.reversals, fault="zero") if false else Meter(mw, old.reversals)
     change_mw = 0.0 if old.mw is None else mw - old.mw
     still_s = round(old.still_s + seconds, 3) if mw == old.mw else 0
-    meter = Meter(mw, _reversals(old.reversals, change_mw), still_s)
+    jump_mw = t.JUMP * rating_mw
+    leapt = abs(change_mw) > jump_mw or (old.leapt and not change_mw and still_s < t.GLITCH_S)
+    meter = Meter(mw, _reversals(old.reversals, change_mw), still_s, leapt=leapt)
     if inputs.offline:
         return meter._replace(fault="frozen") if still_s >= control.follow_s else meter
-    if band is None or abs(off_mw := beyond(mw, band)) <= t.TOLERANCE * rating_mw:
+    if band is None:  # only a jump back clears it, or an operator who has taken the unit
+        jumped = old.fault == "jumped" and abs(change_mw) <= jump_mw and not _long_away(control, away_s)
+        return meter._replace(fault="jumped") if jumped else meter
+    if abs(off_mw := beyond(mw, band)) <= t.TOLERANCE * rating_mw:
         return meter
     if flickers(meter) and still_s >= t.FROZEN_S:
         return meter._replace(fault="frozen")
     # By the MW alone a fall may be a runback, so only one to the reading of a failed transducer is doubted.
-    jump_mw, new_mw = t.JUMP * rating_mw, off_mw - before.signals.deviation_mw
+    new_mw = off_mw - before.signals.deviation_mw
     if abs(change_mw) <= jump_mw:
         jumped = old.fault == "jumped" and abs(new_mw) > jump_mw
     else:
         lost_phase = any(abs(mw / part - (old.mw or 0.0)) < t.TOLERANCE * rating_mw for part in t.LOST_PHASE)
         jumped = lost_phase or min(change_mw, off_mw, new_mw) > jump_mw
     return meter._replace(fault="jumped") if jumped else meter
+
+
+def _long_away(control: Control, away_s: float | None) -> bool:
+    return (away_s or 0.0) >= 1 + t.SHED_BEATS * control.heartbeat_s
 
 
 def flickers(meter: Meter) -> bool:
@@ -93,8 +102,8 @@ def estimated(
     if inputs.local:
         # A DCS that has shed on our hold gives the units back only once the heartbeat runs again.
         # Only having stayed in local shows that it is not one of those: a spell of bad flags does not.
-        lately = (away_s or 0.0) < 1 + t.SHED_BEATS * control.heartbeat_s
-        return last_mw, lately and (signals.known or signals.away_s is None) and last_mw is not None
+        lately = not _long_away(control, away_s) and (signals.known or signals.away_s is None)
+        return last_mw, lately and last_mw is not None
     if any(flag is not None and flag.usable is None for flag in (inputs.online, inputs.remote)):
         return last_mw, False
     if expected_mw is not None:

@@ -2,6 +2,7 @@
 
 import math
 
+from cdesimplex import Unit
 from loadshare.control import thresholds as t
 from loadshare.control.memory import Barrier, Stack
 from loadshare.control.ranges import Span, clamp
@@ -58,43 +59,45 @@ def read(
     jump = hopeless or abs(error - stack.error) > t.NOX_JUMP * licence(settings, unit)
     patience_s = t.NOX_JUMP_FILTERS * filter_s
     wait_s = 0.0 if not jump else filter_s if stack.barrier else patience_s
-    was, stack = (
-        stack.jumped.value,
-        stack._replace(jumped=debounced(stack.jumped, int(jump), seconds, wait_s)),
-    )
+    was, jumped = stack.jumped.value, debounced(stack.jumped, int(jump), seconds, wait_s)
+    stack = stack._replace(jumped=jumped)
     if not over:
         stack = _read_clean(model.max_mw, stack, load_mw, bool(was), now, seconds)
-    elif stack.jumped.value and not was and bound:
-        stack = _turned_dirty(unit, stack, load_mw, now)
-    if over and stack.jumped.value and (barrier := stack.barrier) and now < barrier.until:
-        there = band is None or band[1] - band[0] < t.TOLERANCE / 4 * model.max_mw
-        there = there or barrier.way * (metered_mw - barrier.mw) > -t.TOLERANCE / 4 * model.max_mw
+    elif jumped.value and not was and bound:
+        stack = stack._replace(barrier=_barrier(model, stack, load_mw, hopeless, now) or stack.barrier)
+    if over and jumped.value and (barrier := stack.barrier) and barrier.stands(now):
+        near_mw = t.TOLERANCE / 4 * model.max_mw
+        there = band is None or min(band[1] - band[0], barrier.way * (barrier.mw - metered_mw)) < near_mw
         barrier = barrier._replace(dirty_s=round(barrier.dirty_s + seconds * there, 3))
-        # Dirty there too: the whole curve has risen, and the offset must answer it.
+        # If it is dirty there too, the whole curve has risen, and the offset must answer that.
+        stack = stack._replace(error=min(stack.error, 0.0), offset=min(stack.offset, 0.0))
         return stack._replace(barrier=barrier if barrier.dirty_s < patience_s else None)
-    return stack if jump and not stack.jumped.value else _filtered(stack, error, jump, seconds, filter_s)
+    return stack if jump and not jumped.value else _filtered(stack, error, jump, seconds, filter_s)
 
 
 def _filtered(stack: Stack, reading: float, jump: bool, seconds: float, filter_s: float) -> Stack:
     """The offset rides on top of the noise, so that the unit neither follows it nor runs over the limit."""
     error = lagged(stack.error, reading, seconds, filter_s)
-    noise = lagged(stack.noise, 0.0 if jump else abs(reading - error), seconds, t.NOX_NOISE_S)
+    noise = lagged(stack.noise, 0.0 if jump else abs(reading - stack.error), seconds, t.NOX_NOISE_S)
     offset = clamp(stack.offset, (error, error + 2 * noise))
     error, offset, noise = (round(each, 7) for each in (error, offset, noise))
     return stack._replace(error=error, offset=offset, noise=noise)
 
 
-def _turned_dirty(unit: UnitSettings, stack: Stack, load_mw: float, now: float) -> Stack:
-    """If it did so on its way to where the curve says that it is cleaner, the error belongs to that place."""
-    model = unit.model
+def _barrier(model: Unit, stack: Stack, load_mw: float, hopeless: bool, now: float) -> Barrier | None:
+    """An error that was measured only toward the curve's clean end belongs to that place."""
     way = 1 if model.nox_at(load_mw + 1) >= model.nox_at(load_mw) else -1
-    if stack.clean_mw is None or way * (stack.clean_mw - load_mw) < t.BACKLASH * model.max_mw:
-        return stack
-    barred_s = min(3 * stack.barrier.barred_s, t.MOST_BARRED_S) if stack.barrier else t.BARRED_S
-    barrier = Barrier(
-        round(stack.clean_mw + way * t.TOLERANCE / 2 * model.max_mw, 3), way, now + barred_s, barred_s
-    )
-    return stack._replace(error=min(stack.error, 0.0), offset=min(stack.offset, 0.0), barrier=barrier)
+    end_mw, since = model.min_mw if way > 0 else model.max_mw, now
+    if stack.clean_mw is not None and way * (stack.clean_mw - load_mw) > t.BACKLASH * model.max_mw:
+        mw = stack.clean_mw + way * t.TOLERANCE / 2 * model.max_mw
+    elif hopeless and abs(load_mw - end_mw) < t.LIFT * model.max_mw:
+        # No load is known to be clean. Once no calibration can explain it, one further in is tried.
+        mw, since = end_mw + way * 2 * t.LIFT * model.max_mw, now + t.BARRED_S / 2
+    else:
+        return None
+    last = stack.barrier
+    barred_s = min(3 * (last.until - last.since), t.MOST_BARRED_S) if last else t.BARRED_S
+    return Barrier(round(mw, 3), way, since, since + barred_s)
 
 
 def _read_clean(
@@ -102,9 +105,9 @@ def _read_clean(
 ) -> Stack:
     if barrier := stack.barrier:
         inside_mw = barrier.way * (barrier.mw - load_mw) - t.TOLERANCE / 2 * rating_mw
-        if now < barrier.until and first:  # it need go no further than where it came clean
+        if barrier.stands(now) and first:  # it need go no further than where it came clean
             barrier = barrier._replace(mw=round(barrier.mw - barrier.way * max(inside_mw, 0.0), 3), dirty_s=0)
-        elif now >= barrier.until and inside_mw > t.LIFT / 2 * rating_mw:
+        elif not barrier.stands(now) and inside_mw > t.LIFT / 2 * rating_mw:
             barrier = None
     clean_mw = round(lagged(None if first else stack.clean_mw, load_mw, seconds, t.CLEAN_FILTER_S), 3)
     return stack._replace(clean_mw=clean_mw, barrier=barrier)

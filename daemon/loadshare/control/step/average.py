@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from loadshare.control import thresholds as t
 from loadshare.control.lineup import Lineup
 from loadshare.control.ranges import Span, clamp, furthest, span_holding
 from loadshare.control.step.ramp import Move
@@ -80,7 +81,25 @@ class Average:
         share = min(((to - at) / (goal - at) for at, to, goal in ways if goal != at), default=0.0)
         straight = self._between(homes, reaches, [at + share * (goal - at) for at, _, goal in ways])
         steps = [loads, straight] if straight != homes and self.kept(straight) else [loads]
-        return min(steps, key=lambda loads: round(abs(sum(loads) - sum(move.goal_mw for move in moves)), 3))
+        total_mw = sum(move.goal_mw for move in moves)
+        loads = min(steps, key=lambda loads: round(abs(sum(loads) - total_mw), 3))
+        if abs(sum(loads) - total_mw) <= max(abs(sum(plain) - total_mw), t.BACKLASH * sum(homes)):
+            return loads
+        # The demand ranks above the goals: a clean unit leaves its own to make room.
+        cleanest = self._furthest(loads, self._cleanest(spans, sum(plain)), 0.0)
+        return self._furthest(cleanest, plain, 0.0)
+
+    def _cleanest(self, spans: list[Span], total_mw: float) -> list[float]:
+        """Of the steps with this total: each MW goes to the unit to which it adds the least NOx."""
+        loads = [low for low, _ in spans]
+        slopes = [
+            (self._change(i, *span) / (span[1] - span[0]), i)
+            for i, span in enumerate(spans)
+            if span[0] < span[1]
+        ]
+        for _, index in sorted(slopes):
+            loads[index] = clamp(loads[index] + total_mw - sum(loads), spans[index])
+        return to_grid(self._lineup, loads, spans)
 
     def _furthest(self, start: list[float], end: list[float], most: float) -> list[float]:
         def tried(part: float) -> list[float] | None:

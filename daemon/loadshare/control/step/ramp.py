@@ -39,8 +39,6 @@ def possible_move(
         grid.floor(clamp(start + rise, unit.bounds_mw)),
     )
     home, reach = clamp(start, unit.bounds_mw), clamp(goal, (low, high))
-    if not unit.config.ramped:  # it is never on its way, so it is never in a zone or past a limit
-        home = clamp(home, nearest_span(home, ranges))
 
     def around(mw: float) -> Span:
         span = span_holding(mw, ranges)
@@ -64,10 +62,15 @@ def possible_move(
 def _busy_s(lineup: Lineup, unit: UnitState, up: bool) -> float:
     """Below zero is the fraction of a count that an integer node could not use, and carries over."""
     until = unit.setpoint.rising_until if up else unit.setpoint.falling_until
-    carry_s = min(
-        unit.inputs.grid.step_mw / unit.config.ramp_mw_per_s(up), lineup.settings.control.heartbeat_s
-    )
-    return 0.0 if until is None or until - lineup.now <= -carry_s else until - lineup.now
+    count_s = unit.inputs.grid.step_mw / unit.config.ramp_mw_per_s(up)
+    if until is None or until - lineup.now <= -min(count_s, lineup.settings.control.heartbeat_s):
+        return 0.0
+    # A ramp that has just become slower has yet to pay for the last count.
+    return until - lineup.now + (count_s if count_s and _ramps(unit) < unit.setpoint.ramps else 0.0)
+
+
+def _ramps(unit: UnitState) -> float:
+    return round((unit.config.ramp_up_mw_per_min or 0.0) + (unit.config.ramp_down_mw_per_min or 0.0), 2)
 
 
 def _allowance_mw(lineup: Lineup, unit: UnitState, up: bool) -> float:
@@ -84,21 +87,22 @@ def moved(lineup: Lineup, unit: UnitState, mw: float, exact_mw: float) -> Setpoi
     old, now, count_mw = unit.setpoint, lineup.now, unit.inputs.grid.step_mw
     start_mw = mw if unit.start_mw is None else unit.start_mw
     home_mw = clamp(start_mw, unit.bounds_mw)  # the part of a move that a limit forced is not charged
-    way, until = (mw > home_mw) - (mw < home_mw), []
-    for up in (True, False):
-        moving_s = abs(mw - home_mw) / unit.config.ramp_mw_per_s(up) if way == (1 if up else -1) else 0.0
-        busy_s = _busy_s(lineup, unit, up) + moving_s
-        until.append(round(now + busy_s, 7) if busy_s else None)
-    side = span_holding(mw, unit.ranges)
+    way, rate = (mw > home_mw) - (mw < home_mw), unit.config.ramp_mw_per_s(mw > home_mw)
+    moving_s, side = abs(mw - home_mw) / rate, span_holding(mw, unit.ranges)
+    busy = (_busy_s(lineup, unit, each > 0) + moving_s * (way == each) for each in (1, -1))
+    rising, falling = (round(now + busy_s, 7) if busy_s else None for busy_s in busy)
     dwell_s, dwell_until = t.DWELL_S * t.pace(lineup.settings), max(old.dwell_until or now, now)
-    if len(unit.ranges) > 1 and not old.crossing and side != nearest_span(home_mw, unit.ranges):
+    if old.crossing:  # the dwell runs from its arrival
+        dwell_until += moving_s
+    elif len(unit.ranges) > 1 and side != nearest_span(home_mw, unit.ranges):
         dwell_until = min(dwell_until + dwell_s, now + 2 * dwell_s)
     yielded = old.block_mw is not None and BLOCKED.get(unit.mode, 0) * (mw - old.block_mw) > 0
     return Setpoint(
         mw,
-        until[0],
-        until[1],
+        rising,
+        falling,
         fraction_mw=round(clamp(exact_mw - mw, (-count_mw, count_mw)), 5) if unit.config.ramped else 0,
+        ramps=_ramps(unit) if count_mw else 0,
         pattern=unit.config.pattern,
         crossing=(way or old.crossing) if side is None else 0,
         dwell_until=dwell_until if dwell_until > now else None,

@@ -4,6 +4,7 @@ It sees the settings, the raw snapshot, the decision and its own history of writ
 and calls no stage's code, so a fault there cannot vouch for itself.
 """
 
+import math
 from collections.abc import Collection, Mapping
 from types import MappingProxyType
 from typing import NamedTuple
@@ -13,7 +14,7 @@ from loadshare.control import thresholds as t
 from loadshare.control.decision import Allocation, Decision, State
 from loadshare.control.snapshot import Snapshot
 from loadshare.control.supervisor import outcome, writes
-from loadshare.control.supervisor.view import View, Written
+from loadshare.control.supervisor.view import Cycle, View, Written, value
 from loadshare.settings import Settings
 
 
@@ -28,16 +29,19 @@ class LetGo(NamedTuple):
 class History(NamedTuple):
     written: Mapping[str, Written] = MappingProxyType({})  # by unit
     standing: Allocation | None = None  # the last that passed
-    steering: bool = False  # without a pause since then
+    other_patterns: Mapping[str, float] = MappingProxyType({})  # since when a tag has shown one
     watch: outcome.Watch = outcome.Watch()
     let_go: LetGo | None = None
+
+    def paused(self) -> "History":
+        return self._replace(written={name: w._replace(controlled=False) for name, w in self.written.items()})
 
     def without(self, refused: Collection[str], before: "History") -> "History":
         """A write that was refused is not in force."""
         written = dict(self.written)
         for name in written.keys() & refused:
             last, new = before.written.get(name, Written()), written[name]
-            written[name] = last._replace(steered=last.steered and new.steered, cut_at=new.cut_at)
+            written[name] = last._replace(controlled=last.controlled and new.controlled, cut_at=new.cut_at)
         return self._replace(written=written) if refused else self
 
 
@@ -48,29 +52,26 @@ def review(
     allocation, controlling = decision.allocation or history.standing, decision.state is State.CONTROLLING
     if allocation is None or len(allocation.modes) != len(settings.units):
         return None, history
-    in_force = allocation.under_patterns(settings)
+    cycle = Cycle(allocation.under_patterns(settings), snapshot, allocation, controlling, now)
     views = [
-        View(in_force, index, inputs, allocation, controlling, history.written.get(unit.name, Written()), now)
-        for index, (unit, inputs) in enumerate(zip(settings.units, snapshot.units, strict=True))
+        View(cycle, at, history.written.get(name, Written())) for name, at in settings.unit_index.items()
     ]
-    fault, watch = None, outcome.Watch()
-    written = {
-        view.name: writes.pattern_seen(own, view) for own, view in zip(settings.units, views, strict=True)
+    finding, watch = outcome.watched(cycle, views, history.watch) if controlling else (None, outcome.Watch())
+    if finding:
+        let_go = LetGo(hold("let_go", why=finding), now, watch.way, t.regulation_mw(cycle.settings))
+        return let_go.reason, History(history.written, let_go=let_go)
+    others = {
+        view.name: history.other_patterns.get(view.name, now)
+        for own, view in zip(settings.units, views, strict=True)
+        if (tag := view.inputs.pattern) and tag.usable is not None
+        if own.pattern_by_code.get(tag.usable) != view.unit.pattern
     }
-    if decision.allocation or any(each.other_pattern_at is not None for each in written.values()):
-        fault = next(
-            writes.faults(views, written, snapshot, decision, history.steering and controlling), None
-        )
-    if controlling:
-        finding, watch = outcome.watched(views, history.watch, snapshot.demand.usable or 0.0)
-        if finding:
-            let_go = LetGo(hold("let_go", why=finding), now, watch.way, t.regulation_mw(in_force))
-            return let_go.reason, History(history.written, let_go=let_go)
-    if fault:
-        return hold("failed_check", why=fault), history._replace(written=written, watch=watch)
-    if decision.allocation:
-        written = {view.name: writes.noted(view, written[view.name]) for view in views}
-    return None, History(written, allocation, controlling, watch)
+    late = [name for name, since in others.items() if now - since > t.GLITCH_S + 0.5]
+    fault = f"{late[0]} is not under the pattern that its tag shows" if late else None
+    if fault := fault or (decision.allocation and next(writes.faults(cycle, views), None)):
+        return hold("failed_check", why=fault), history._replace(other_patterns=others, watch=watch)
+    written = {view.name: writes.noted(view) for view in views} if decision.allocation else history.written
+    return None, History(written, allocation, others, watch)
 
 
 def released(history: History, snapshot: Snapshot, now: float) -> History:
@@ -78,10 +79,8 @@ def released(history: History, snapshot: Snapshot, now: float) -> History:
     if (let_go := history.let_go) is None:
         return history
     enable = snapshot.enable.usable if snapshot.enable else None
-    loads = [0.0 if unit.offline else unit.actual and unit.actual.usable for unit in snapshot.units]
-    known = [mw for mw in loads if isinstance(mw, int | float)]
-    short_mw = (snapshot.demand.usable or 0.0) - sum(known)
-    turned = snapshot.demand.usable and len(known) == len(loads) and let_go.way * short_mw < -let_go.far_mw
+    output_mw = sum(0.0 if unit.offline else value(unit.actual, math.nan) for unit in snapshot.units)
+    turned = let_go.way * ((snapshot.demand.usable or math.nan) - output_mw) < -let_go.far_mw
     if now >= let_go.at + t.LET_GO_S or (enable and let_go.disabled) or turned:
         return history._replace(let_go=None)
     return history._replace(let_go=let_go._replace(disabled=let_go.disabled or enable == 0))

@@ -1,5 +1,6 @@
 """The target's way down the ladder. A rung that the plant as a whole cannot afford gives way."""
 
+import math
 from collections.abc import Sequence
 
 from loadshare.control import ladder
@@ -49,22 +50,19 @@ def _part_way(from_mw: float, to_mw: float, part: float) -> Span:
 
 
 def on_their_sides(solves: Solves, split: Split) -> Split:
-    """After a crossing a unit dwells on its side of the zone, and after two a small miss will not move it.
+    """After a crossing a unit dwells on its side of the zone, and while the demand lies about its middle.
 
-    It also stays while the demand lies about the zone's middle.
+    Once it has crossed and come back, it stays for a small miss, or for any demand inside the zone.
     """
-    lineup, most_mw = solves.lineup, t.regulation_mw(solves.lineup.settings) / 2
-    dwelling = [side_of(unit) if unit.setpoint.dwell_until else None for unit in lineup.units]
-    if any(dwelling):
-        stay = solves.within(narrowed(lineup, split.bands, "zone", dwelling), split, "zone")
-        split = stay if stay.as_sound_as(split, most_mw * any(map(lineup.hunts, lineup.units))) else split
-    if split.missed_mw:
-        stay = solves.within(
-            narrowed(lineup, split.bands, "zone", [*map(side_of, lineup.units)]), split, "zone"
-        )
-        between = stay.missed_mw * split.missed_mw < 0
-        split = stay if between and stay.as_sound_as(split, min(2 * abs(split.missed_mw), most_mw)) else split
-    return split
+    lineup, small_mw = solves.lineup, t.regulation_mw(solves.lineup.settings) / 2
+    hunts = any(map(lineup.hunts, lineup.units))
+    sides = [side_of(u) if u.setpoint.dwell_until or split.missed_mw else None for u in lineup.units]
+    stay = solves.within(narrowed(lineup, split.bands, "zone", sides), split, "zone")
+    if stay.missed_mw * split.missed_mw < 0:  # the demand lies between the two
+        slack_mw = math.inf if hunts else min(2 * abs(split.missed_mw), small_mw)
+    else:
+        slack_mw = small_mw * hunts
+    return stay if stay.as_sound_as(split, slack_mw) else split
 
 
 def side_of(unit: UnitState) -> Span | None:
