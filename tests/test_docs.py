@@ -11,9 +11,11 @@ import pytest
 import typer.main
 
 from loadshare.cli import app
+from loadshare.conditions import CONDITIONS
 from loadshare.mock import load_scenario
 from loadshare.settings import Tag, load, tables, tags
 from loadshare.settings.doubts import doubts
+from tests.alarm_tables import with_tables
 from tests.data import ROOT
 from tests.rig import Process, free_port, loadshare, until
 
@@ -104,10 +106,7 @@ def test_the_references_miss_no_flag_key_alarm_or_page():
     assert [
         key for model in models for key in model.model_fields if f"`{key}`" not in doc("configuration.md")
     ] == []
-    codes = {
-        code for path in SOURCE.rglob("*.py") for code in re.findall(r'Alarm\(\s*"(\w+)"', path.read_text())
-    }
-    assert codes == set(re.findall(r"^\| `(\w+)` \|", doc("alarms.md"), re.MULTILINE)) - {"status"}
+    assert doc("alarms.md") == with_tables(doc("alarms.md")), "run python -m tests.alarm_tables"
     assert [
         page.name for page in list(PAGES)[1:] if f"docs/{page.name}" not in PAGES[ROOT / "README.md"]
     ] == []
@@ -121,6 +120,14 @@ def test_every_example_loads_and_is_plausible(path):
         trial = ("security", "no ramp") if path.name == "reference-plant.toml" else ("security",)
         assert [text for text in doubts(load(path, live=True)) if not any(w in text for w in trial)] == []
         assert loadshare("check", path).returncode == 0
+
+
+def test_every_condition_is_raised_somewhere_and_no_alarm_is_built_without_one():
+    texts = [path.read_text() for path in SOURCE.rglob("*.py") if path.name != "conditions.py"]
+    source = "\n".join(texts)
+    assert [code for code in CONDITIONS if f'"{code}"' not in source] == []
+    assert set(re.findall(r'\b(?:alarm|hold)\(\s*"(\w+)"', source)) <= set(CONDITIONS)
+    assert not re.search(r"\bAlarm\(", source)
 
 
 def test_imports_point_down_the_architecture():

@@ -47,6 +47,12 @@ def test_solve_needs_only_units_and_shows_their_names_as_they_are(tmp_path):
         (["--demand", "nan"], "--demand nan is not a load"),
         (["--demand", 900, "--offline", "u1"], 'did you mean "U1"'),
         (["--demand", 900, "--method", "quick"], "--method"),
+        (["--demand", 900, "--pin", "U1=400"], "allow 220 to 360 MW"),
+        (["--demand", 900, "--pin", "U1=nan"], "may not stand at nan MW"),
+        (["--demand", 900, "--pin", "U1=high"], '"high" is not a load for unit U1'),
+        (["--demand", 900, "--pin", "U1"], "write UNIT=MW"),
+        (["--demand", 900, "--pin", "U1=300", "--pin", "U1=310"], "two loads"),
+        (["--demand", 900, "--pin", "U1=300", "--offline", "U1"], "in both --pin and --offline"),
         (["--table", 0], "--table 0 is not a usable step"),
     ],
 )
@@ -100,3 +106,20 @@ def test_a_closed_pipe_ends_a_command_quietly():
 def test_a_missing_argument_is_a_usage_error(command):
     done = loadshare(*command)
     assert (done.returncode, "Missing argument" in done.stderr) == (2, True)
+
+
+def test_a_pin_holds_a_unit_and_says_what_that_costs():
+    asked = ("solve", CONFIG, "--demand", 1100)
+    (free,), (pinned,) = (
+        json_lines(loadshare(*asked, *pin, "--json").stdout) for pin in ([], ["--pin", "U1=300"])
+    )
+    assert (pinned["allocation_mw"]["U1"], pinned["binding"][0], pinned["status"]) == (
+        300,
+        "U1.pin",
+        "optimal",
+    )
+    assert pinned["pin_cost"] == approx(pinned["objective"] - free["objective"])
+    assert "pin_cost" not in free
+    assert (
+        f"The pin costs {pinned['pin_cost']:,.1f} MJ/h (1.10%)" in loadshare(*asked, "--pin", "U1=300").stdout
+    )

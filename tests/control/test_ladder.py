@@ -142,12 +142,11 @@ def test_with_a_bias_and_a_binding_average_every_unit_reaches_its_target(demand_
 
 
 def test_under_a_binding_average_the_demand_ranks_above_a_bias_on_the_way_too():
-    missed = []
-    for bias_mw in (0, -40):
-        site = Boilers((262.5,) * 4, step_s=10, roles=["bias"], plant={"nox_average_limit": 0.86})
-        site.happen(unit="U2", bias_mw=bias_mw).run(2400)
-        missed.append((1100 - site.happen(demand_mw=1100).run(900).sum(axis=1)).sum() / 360)
-    assert missed[1] < missed[0] + 0.5
+    site = Boilers((262.5,) * 4, step_s=10, roles=["bias"], plant={"nox_average_limit": 0.86})
+    site.happen(unit="U2", bias_mw=-40).run(2400)
+    trail = site.happen(demand_mw=1100).run(1500)
+    assert trail[:, 1].max() > site.allocation.targets_mw[1] + 5  # the clean unit leaves its target to help
+    assert trail[-1] == approx(site.allocation.targets_mw, abs=0.01)
 
 
 def test_the_setpoints_keep_the_reserve_through_a_rise_or_an_alarm_says_so():

@@ -55,7 +55,7 @@ def status(settings, demand=1000.0, units=None, *, seq=1, counts=None, **snapsho
 
 def troubled():
     """Slow boilers in a rising demand: U1 has run back, U2 has a bias, and U4's meter has failed to 0."""
-    boilers = Boilers(roles=["bias"], replay=False, http={"listen": "127.0.0.1:0"})
+    boilers = Boilers(roles=["bias", "frequency"], replay=False, http={"listen": "127.0.0.1:0"})
     boilers.happen(unit="U2", bias_mw=10).happen(unit="U1", runback_mw=320).run(1200)
     boilers.happen(tag="U4.actual", reads=0).happen(demand_mw=1115).run(80)
     last = boilers.loop.cycle("tick")

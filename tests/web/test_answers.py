@@ -52,7 +52,10 @@ def test_base_point_regulation_bias_and_a_unit_that_is_not_following_all_show():
     assert (stuck["role"], stuck["base_mw"], stuck["counted_mw"]) == ("not following", 360, 320)
     assert (stuck["mode"], stuck["deviation_mw"] < -7.2) == ("raise blocked", True)
     assert biased["bias_mw"] == metrics["loadshare_unit_bias_mw", "U2"] == 10
-    assert biased["regulation_mw"] == metrics["loadshare_unit_regulation_mw", "U2"] > 1
+    assert (biased["held_by"], metrics["loadshare_unit_held_by", "bias", "U2"]) == ("bias", 1)
+    assert unmetered["regulation_mw"] == metrics["loadshare_unit_regulation_mw", "U4"] > 1
+    assert metrics["loadshare_unit_mode", "raise blocked", "U1"] == 1
+    assert document["alarms"][0]["remedy"].startswith("Look for a runback")
     assert metrics["loadshare_unit_base_mw", "U2"] + biased["regulation_mw"] == biased["setpoint_mw"]
     assert [metrics["loadshare_unit_not_following", name] for name in ("U1", "U2")] == [1, 0]
     assert 1100 < document["decision"]["sustained_mw"] == metrics["loadshare_sustained_mw",] < 1115

@@ -113,7 +113,9 @@ async def test_a_trip_a_hold_and_a_lost_dcs_show_as_they_happen(page, site):
 
     await site.write("U3.Online", False)
     await expect(page.locator("td.role")).to_have_text(["Sharing", "Sharing", "Offline", "Sharing"])
-    await expect(page.locator("td.binding")).to_have_text(["Maximum", "Maximum", "", "Maximum"])
+    await expect(page.locator("td.binding")).to_have_text(
+        [held := "Held there by its maximum load", held, "", held]
+    )
     await expect(page.locator("#demand")).to_contain_text("cannot be met: 20.0 MW short")
     await expect(page.locator("#events")).to_contain_text(f"{ODD_NAME} is offline")
     assert any("the demand cannot be met" in text for text in await page.evaluate(COLOURED))
@@ -195,7 +197,7 @@ async def test_regulation_a_bias_and_a_unit_that_is_not_following_show(page):
     with StatusServer(cycle.settings) as server:
         server.publish(cycle)
         await page.goto(server.url)
-        await expect(page.locator("#units .warning")).to_have_text("Not following")
+        await expect(page.locator("#units .warning")).to_have_text("Raise blocked")
         await expect(page.locator("td.base").nth(1)).to_have_text(f"{cycle.allocation.base_mw[1]:.1f}")
         await expect(page.locator("td.regulation").nth(1)).to_have_text(re.compile(r"^\+\d"))
         await expect(page.locator("td.binding").nth(1)).to_contain_text("Bias +10.0")

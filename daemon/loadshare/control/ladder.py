@@ -1,4 +1,4 @@
-"""One ladder of constraints. Each rung can only narrow a unit's band, and leaves its name on the end it moved.
+"""One ladder of constraints. Each rung can only narrow a unit's band, and leaves its name on it.
 
 In order: limits and the unit's licence; the ramp; the NOx average; a pin; the demand; a block; the reserve; a
 bias; the plan's room; economy. The target climbs it without the ramp, and the step with it. The average and
@@ -140,7 +140,7 @@ def climbed(
     goals: Sequence[float] = (),
     slack_mw: float = 0.0,
 ) -> list[Span]:
-    """The rungs below the ramp, about a target that has been found. A block waits for a miss of `slack_mw`."""
+    """The rungs below the ramp, about a given target. A block yields only to a miss of over `slack_mw`."""
     pairs, total = list(zip(lineup.units, goals or targets, strict=True)), (total_mw, total_mw)
     bands = [Band(span) for span in spans]
     bands = narrowed(lineup, bands, "pin", [(mw, mw) if u.mode is Mode.PINNED else None for u, mw in pairs])

@@ -76,7 +76,7 @@ def pins_mw(settings: Settings, choices: Sequence[str], offline: Sequence[str]) 
         if mw and not any(low <= mw <= high for low, high in allowed):
             loads = " or ".join(f"{low:g} to {high:g}" for low, high in allowed)
             raise InputError(
-                f"--pin: unit {unit.name} may not stand at {mw:g} MW; its limits, zones and licence allow {loads} MW"
+                f"--pin: unit {unit.name} may not stand at {mw:g} MW; its limits allow {loads} MW"
             )
         if mw and unit.name in offline:
             raise InputError(f"unit {unit.name} is in both --pin and --offline; keep one")

@@ -85,9 +85,14 @@ class Average:
         loads = min(steps, key=lambda loads: round(abs(sum(loads) - total_mw), 3))
         if abs(sum(loads) - total_mw) <= max(abs(sum(plain) - total_mw), t.BACKLASH * sum(homes)):
             return loads
+        goals = [move.goal_mw for move in moves]
+        if not all(
+            self.passable(goals, index, *way) for index, way in enumerate(zip(homes, goals, strict=True))
+        ):
+            return loads
         # The demand ranks above the goals: a clean unit leaves its own to make room.
-        cleanest = self._furthest(loads, self._cleanest(spans, sum(plain)), 0.0)
-        return self._furthest(cleanest, plain, 0.0)
+        cleanest = self._cleanest(spans, sum(loads))
+        return self._furthest(cleanest, plain, 0.0) if self.kept(cleanest) else loads
 
     def _cleanest(self, spans: list[Span], total_mw: float) -> list[float]:
         """Of the steps with this total: each MW goes to the unit to which it adds the least NOx."""

@@ -60,7 +60,7 @@ def _limit_faults(view: View, mw: float) -> Iterator[str]:
 
 
 def _may_start_there(view: View) -> bool:
-    """From the last setpoint, as the DCS's limits cut it. After a pause or a cut, also from the unit's load."""
+    """From the last setpoint, as the DCS's limits cut it. After a pause or a cut, also from its load."""
     last, model, inputs = view.last, view.model, view.inputs
     steady = last.controlled and view.controlled
     steady = steady and view.cycle.now - last.cut_at > view.cycle.settings.control.follow_s
