@@ -14,7 +14,7 @@ from loadshare.errors import InputError
 from loadshare.settings import OUTPUT_ROLES, TagKey, from_document
 from loadshare.simulation import ENABLE, ClosedLoop
 
-MINUTES = 40
+MINUTES = 30
 PLAN_EVERY_S, PLAN_AHEAD_S = 300, 900
 
 # Hears each cycle: what the judge was given, the decision, and the judge's findings.

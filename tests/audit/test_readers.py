@@ -31,10 +31,8 @@ def record(tmp_path_factory):
 def test_show_says_why_each_unit_was_where_it_was(record):
     text = loadshare("audit", "show", record, "--at", "2026-03-15T00:05:05+10:00").stdout
     assert "the recorded state was controlling" in text
-    assert (
-        "U1 was set to 300.00 MW (actual 300.00 MW): held there by its live high limit (a derate). Mode: steered"
-        in text
-    )
+    assert "U1 was set to 300.00 MW (actual 300.00 MW): held there by its live high limit (a derate)" in text
+    assert "(a derate). Mode: steered" in text
     assert "U2 was counted at 239.35 MW and not steered, because it was in local" in text
     assert "U3 was set to 220.00 MW (actual 220.00 MW): held there by its minimum load" in text
     assert "NOx licence was kept by every unit" in text

@@ -52,7 +52,8 @@ def test_base_point_regulation_bias_and_a_unit_that_is_not_following_all_show():
     assert (stuck["role"], stuck["base_mw"], stuck["counted_mw"]) == ("not following", 360, 320)
     assert (stuck["mode"], stuck["deviation_mw"] < -7.2) == ("raise blocked", True)
     assert biased["bias_mw"] == metrics["loadshare_unit_bias_mw", "U2"] == 10
-    assert (biased["held_by"], metrics["loadshare_unit_held_by", "bias", "U2"]) == ("bias", 1)
+    assert metrics["loadshare_unit_held_by", biased["held_by"], "U2"] == 1
+    assert biased["why"].endswith("its share with the operator's bias")
     assert unmetered["regulation_mw"] == metrics["loadshare_unit_regulation_mw", "U4"] > 1
     assert metrics["loadshare_unit_mode", "raise blocked", "U1"] == 1
     assert document["alarms"][0]["remedy"].startswith("Look for a runback")

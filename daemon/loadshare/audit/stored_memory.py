@@ -46,7 +46,8 @@ def encode_memory(kept: Memory, allocation: Allocation) -> list[Any]:
 
 
 def decode_memory(body: Mapping[str, Any], allocation: Allocation) -> Memory:
-    at, state, row, rows, paused_at, event = [*body["memory"], None, None][:6]
+    at, state, row, rows, *rest = body["memory"]
+    paused_at, event = [*rest, None, None][:2]
     target = _part(memory.Target, row)
     units = tuple(
         memory.UnitMemory(

@@ -113,8 +113,8 @@ def _print_one(settings: "Settings", answer: "Answer") -> None:
     )
     say(f"{_objective_name(settings)}: {result.objective:,.1f}{marginal}")
     if answer.pin_cost is not None:
-        unit = "an hour" if settings.priced else f"{settings.heat_unit}/h"
+        per = "an hour" if settings.priced else f"{settings.heat_unit}/h"
         share = answer.pin_cost / (result.objective - answer.pin_cost or 1.0)
-        say(f"The pin costs {answer.pin_cost:,.1f} {unit} ({share:.2%}) more than the best split without it.")
+        say(f"The pin costs {answer.pin_cost:,.1f} {per} ({share:.2%}) more than the best split without it.")
     say(f"Modelled saving against equal loading: {answer.saving_pct:.2f}%")
     say()

@@ -2,7 +2,7 @@
 
 from loadshare.control import thresholds as t
 from loadshare.control.decision import State
-from loadshare.control.memory import Debounced, Memory, Setpoint, Signals, UnitMemory
+from loadshare.control.memory import ANY_PATTERN, Debounced, Memory, Setpoint, Signals, UnitMemory
 from loadshare.control.ranges import Span, beyond, clamp
 from loadshare.control.signals import meter
 from loadshare.control.signals.deviation import response_s
@@ -71,13 +71,14 @@ def _stayed(
     if signals.meter.mw is None or signals.meter.fault or held_s is None or signals.deviating.value:
         return True
     way = (min(setpoint.paused_mw, setpoint.mw), max(setpoint.paused_mw, setpoint.mw))
-    return abs(beyond(signals.meter.mw, way)) <= t.TOLERANCE * unit.model.max_mw
+    # A unit that had begun to run back has not been moved by anybody else.
+    return abs(beyond(signals.meter.mw, way)) <= t.TOLERANCE * unit.model.max_mw + abs(signals.deviation_mw)
 
 
 def excused_mw(unit: UnitSettings, setpoint: Setpoint) -> Span:
     """The unit's range, out to a setpoint that a reload has left outside it. A lost mill excuses none."""
     low, high = unit.model.min_mw, unit.model.max_mw
-    if setpoint.mw is None or not setpoint.in_force or setpoint.pattern != unit.pattern:
+    if setpoint.mw is None or not setpoint.in_force or setpoint.pattern not in (unit.pattern, ANY_PATTERN):
         return low, high
     return min(low, setpoint.mw), max(high, setpoint.mw)
 

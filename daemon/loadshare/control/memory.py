@@ -12,7 +12,7 @@ from loadshare.conditions import Alarm
 from loadshare.control.decision import Solution, State
 from loadshare.control.modes import Mode
 from loadshare.control.supervisor import History
-from loadshare.settings import Settings
+from loadshare.settings import Settings, UnitSettings
 
 
 class Debounced(NamedTuple):
@@ -79,6 +79,11 @@ class Signals(NamedTuple):
     mills: MillChange | None = None
     tripped_at: float | None = None
 
+    @property
+    def seen_mw(self) -> float | None:
+        """Its load; with no meter to believe, nearer to what the meter last showed than the model is."""
+        return self.smooth_mw if self.meter.mw is None or self.meter.fault else self.load_mw
+
 
 class Cut(NamedTuple):
     """A live limit has overridden the ramp."""
@@ -86,6 +91,10 @@ class Cut(NamedTuple):
     from_mw: float
     to_mw: float
     at: float
+
+
+# Stands for the pattern of a setpoint whose range has just been reloaded.
+ANY_PATTERN = ""
 
 
 class Setpoint(NamedTuple):
@@ -167,7 +176,7 @@ class Memory(NamedTuple):
     def paused(self, state: State) -> "Memory":
         """For a cycle with no allocation. The line-up will judge whether each setpoint is still in force."""
         units = tuple(
-            unit._replace(setpoint=unit.setpoint._replace(paused_mw=unit.signals.load_mw))
+            unit._replace(setpoint=unit.setpoint._replace(paused_mw=unit.signals.seen_mw))
             if unit.setpoint.in_force and unit.setpoint.paused_mw is None
             else unit
             for unit in self.units
@@ -175,6 +184,10 @@ class Memory(NamedTuple):
         paused_at = self.at if self.paused_at is None else self.paused_at
         history = self.history.paused()
         return self._replace(state=state, units=units, paused_at=paused_at, solution=None, history=history)
+
+
+def _ranges(unit: UnitSettings) -> list[tuple[float, float]]:
+    return [(each.model.min_mw, each.model.max_mw) for each in (unit, *unit.patterns)]
 
 
 def after_reload(old: Settings, new: Settings, memory: Memory) -> Memory:
@@ -185,6 +198,8 @@ def after_reload(old: Settings, new: Settings, memory: Memory) -> Memory:
     before, units = dict(zip(old.unit_index, memory.units, strict=False)), []
     for unit in new.units:
         kept = before.get(unit.name, UnitMemory())
+        if unit.name in before and _ranges(old.units[old.unit_index[unit.name]]) != _ranges(unit):
+            kept = kept._replace(setpoint=kept.setpoint._replace(pattern=ANY_PATTERN))
         if (stack := kept.signals.stack) is not None:
             mw, pattern = kept.signals.load_mw or unit.model.max_mw, kept.signals.pattern
             code = pattern.value if pattern else math.nan

@@ -56,7 +56,8 @@ def _in_range(unit: UnitState, mw: float | None) -> float | None:
     if mw is None or (far_outside(model, mw) and not unit.setpoint.in_force):
         return None
     if high := signals.high_limit:
-        contradicted = signals.low_limit and signals.low_limit.value > high.value >= model.min_mw
+        low_mw = signals.low_limit.value - t.TOLERANCE * model.max_mw if signals.low_limit else 0.0
+        contradicted = low_mw > high.value >= model.min_mw
         mw = mw if contradicted else min(mw, grid.floor(high.value))
     spans = grid.within((excused_mw(unit.config, unit.setpoint),))
     return clamp(grid.nearest(mw), spans[0]) if spans else None

@@ -34,7 +34,7 @@ def watched(cycle: Cycle, views: list[View], watch: Watch) -> tuple[str | None, 
     """Why to let go, if so."""
     settings, far_mw = cycle.settings, t.MISS * cycle.settings.capacity_mw
     watch = watch if len(watch.last) == len(views) else Watch()
-    marks = list(map(_mark, views, watch.last or [None] * len(views)))
+    marks = [_mark(view, watch.last[i] if watch.last else None) for i, view in enumerate(views)]
     short_mw = value(cycle.snapshot.demand) - sum(mark.meter_mw for mark in marks)
     way = (short_mw > far_mw) - (short_mw < -far_mw)
     if not way or way != watch.way:

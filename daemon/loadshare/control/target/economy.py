@@ -74,8 +74,8 @@ def _regulating_mw(lineup: Lineup, split: Split) -> list[float]:
 def one_way(lineup: Lineup, bands: list[Band], from_mw: Sequence[float], total_mw: float) -> list[Band]:
     """Bands in which every unit moves only the way that the total has to."""
     starts = [
-        clamp(mw, nearest_span(mw, _within(*each)))
-        for mw, *each in zip(from_mw, lineup.units, bands, strict=True)
+        clamp(mw, nearest_span(mw, _within(unit, band)))
+        for mw, unit, band in zip(from_mw, lineup.units, bands, strict=True)
     ]
     wishes = [(mw, math.inf) if total_mw >= sum(starts) else (0.0, mw) for mw in starts]
     return narrowed(lineup, bands, "economy", wishes)
