@@ -13,11 +13,8 @@ from loadshare.settings import Settings, UnitSettings
 def obeyed(settings: Settings, memory: Memory, snapshot: Snapshot, index: int) -> tuple[Signals, Setpoint]:
     """What to believe of a unit and of its setpoint from here on."""
     unit, inputs, kept = settings.units[index], snapshot.units[index], memory.units[index]
-    signals, setpoint, enable = (
-        kept.signals,
-        kept.setpoint,
-        snapshot.enable.usable if snapshot.enable else None,
-    )
+    signals, setpoint = kept.signals, kept.setpoint
+    enable = snapshot.enable.usable if snapshot.enable else None
     if snapshot.waiting is not None:
         return signals, setpoint  # to be judged when there are inputs
     read_back_mw = inputs.setpoint.usable if inputs.setpoint else None
@@ -30,11 +27,10 @@ def obeyed(settings: Settings, memory: Memory, snapshot: Snapshot, index: int) -
         taken = handed and _could_be_obeying(unit, signals, read_back_mw or 0.0)
         return signals, Setpoint(read_back_mw, *setpoint[1:3]) if taken else setpoint
     held_s = None if memory.paused_at is None else memory.at - memory.paused_at
-    if (
-        enable != 0
-        and (held_s is None or off_mw <= late_mw)
-        and _stayed(settings, unit, inputs, kept, held_s)
-    ):
+    disabled_at = None if enable != 0 else memory.at if setpoint.disabled_at is None else setpoint.disabled_at
+    enabled = disabled_at is None or (held_s is None and memory.at - disabled_at < t.GLITCH_S)
+    if enabled and (held_s is None or off_mw <= late_mw) and _stayed(settings, unit, inputs, kept, held_s):
+        setpoint = setpoint._replace(disabled_at=disabled_at)
         # Our last write may have been lost. After a brief hold, though, the read-back may only be late.
         if off_mw and held_s is not None and (memory.state is State.CONNECTING or held_s > t.GLITCH_S):
             setpoint = setpoint._replace(mw=clamp(read_back_mw or 0.0, excused_mw(unit, setpoint)))

@@ -110,6 +110,7 @@ class Setpoint(NamedTuple):
     block_mw: float | None = None
     paused_mw: float | None = None  # the unit's load when we stopped steering it
     cut: Cut | None = None
+    disabled_at: float | None = None  # when `enable` went off, until that has lasted
 
 
 class UnitMemory(NamedTuple):

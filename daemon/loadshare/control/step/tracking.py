@@ -22,7 +22,7 @@ def tracked(unit: UnitState, state: State, deadband_mw: float, now: float) -> tu
         metered_mw = old.mw
     if unit.mode in TRACKING:
         mw = _unheard(unit, metered_mw)
-    elif state is State.STANDBY:
+    elif state is State.STANDBY and not old.in_force:
         mw = _in_range(unit, metered_mw)
     elif unit.signals.away_s is not None and not old.in_force:
         mw = None  # until its flag has lasted
