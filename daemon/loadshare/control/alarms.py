@@ -25,9 +25,8 @@ _MOST_NAMED = 8
 def of_signals(lineup: Lineup, snapshot: Snapshot, memory: Memory) -> Iterator[Alarm]:
     """These are watched in every connected state."""
     if (frequency := snapshot.frequency) and off_nominal_hz(frequency) is None:
-        yield alarm(
-            "frequency", why=frequency.fault if frequency.usable is None else "is near neither 50 nor 60 Hz"
-        )
+        why = frequency.fault if frequency.usable is None else "is near neither 50 nor 60 Hz"
+        yield alarm("frequency", why=why)
     elif memory.grid_event and lineup.now > memory.grid_event.since + t.LONG_OFF_NOMINAL_S:
         yield alarm("frequency", why="has been off nominal for half an hour, so deviations may only shrink")
     for unit in lineup.units:
@@ -69,11 +68,10 @@ def _of_a_running_unit(lineup: Lineup, unit: UnitState) -> Iterator[Alarm]:
             what = f"the value {value:.0f}" if value % 1 == 0 else "the value of its tag"
             yield alarm("pattern_unknown", name, runs=runs, why=f"no [[unit.pattern]] has {what}")
     noise = 2 * signals.stack.noise if signals.stack else 0.0
+    most = (model.nox_limit or math.inf) * (1 + t.NOX_MARGIN)
     if inputs.nox is not None and inputs.nox.usable is None:
         yield alarm("nox_reading", name, why=inputs.nox.fault)
-    elif inputs.nox and (inputs.nox.usable or 0.0) - noise > (model.nox_limit or math.inf) * (
-        1 + t.NOX_MARGIN
-    ):
+    elif inputs.nox and (inputs.nox.usable or 0.0) - noise > most:
         yield alarm("nox_measured", name)
     if (stack := signals.stack) and abs(stack.error) > 0.98 * offset_bound(lineup.settings, unit.config):
         yield alarm("nox_offset", name)
@@ -83,20 +81,19 @@ def _of_a_running_unit(lineup: Lineup, unit: UnitState) -> Iterator[Alarm]:
 
 def of_control(lineup: Lineup, found: Found, step: Step) -> Iterator[Alarm]:
     plant, steered = lineup.settings.plant, [unit for unit in lineup.units if unit.steered]
-    yield from (
-        alarm("over_licence", u.config.name) for u in steered if u.config.name in found.solution.over_licence
-    )
+    for unit in steered:
+        if unit.config.name in found.solution.over_licence:
+            yield alarm("over_licence", unit.config.name)
     if lineup.excess(step.loads_mw, plant.nox_average_limit) > 0:
         yield alarm("over_average")
     if not steered:
         yield alarm("nothing_steered")
     slight_mw = _SLIGHT_MW + sum(unit.inputs.grid.step_mw for unit in steered)
-    asked = [(key, up) for key, up in ladder.RESERVES[::-1] if steered and getattr(plant, key)]
-    short = [
-        k
-        for k, up in asked
-        if sum(ladder.reserves_mw(lineup, step.loads_mw, up)) < getattr(plant, k) - slight_mw
-    ]
+    short = []
+    for key, up in ladder.RESERVES[::-1] if steered else ():
+        asked_mw = getattr(plant, key)
+        if asked_mw and sum(ladder.reserves_mw(lineup, step.loads_mw, up)) < asked_mw - slight_mw:
+            short.append(key)
     if short:
         yield alarm("reserve_short", keys=" and ".join(short))
     short_mw = found.target.demand_mw - lineup.made_up_mw - sum(step.loads_mw)
@@ -111,19 +108,12 @@ def _unmet(lineup: Lineup, found: Found, step: Step, short_mw: float, slight_mw:
     # The sustained demand lags, and can still be out of reach when the demand itself is met.
     left_mw = target.demand_mw - lineup.made_up_mw - sum(target.loads_mw) - sum(step.regulation_mw)
     if found.solution.status == "infeasible" and (not step.regulation_mw or abs(left_mw) > _SLIGHT_MW):
-        causes = [
-            f"{unit.config.name} has tripped" for unit in units if left_mw > 0 and _tripped(lineup, unit)
-        ]
-        causes += [
-            f"{u.config.name} is not following"
-            for u in units
-            if u.signals.deviating.value and u.made_up_mw * left_mw < 0
-        ]
-        causes = (
-            causes or list(found.solution.binding)
-            if any(unit.steered for unit in units)
-            else [*causes, "no unit is steered"]
-        )
+        causes = [f"{u.config.name} has tripped" for u in units if left_mw > 0 and _tripped(lineup, u)]
+        lagging = (u for u in units if u.signals.deviating.value and u.made_up_mw * left_mw < 0)
+        causes += [f"{unit.config.name} is not following" for unit in lagging]
+        if not any(unit.steered for unit in units):
+            causes.append("no unit is steered")
+        causes = causes or list(found.solution.binding)
         return ", ".join(causes[:_MOST_NAMED]) + (" and more" if len(causes) > _MOST_NAMED else "")
     if abs(short_mw) <= slight_mw or any(unit.steered and mw != unit.setpoint.mw for unit, mw in pairs):
         return None
@@ -142,9 +132,8 @@ def _of_other_patterns(lineup: Lineup, found: Found, short_mw: float) -> Iterato
             gains = sorted((way * (mw[way > 0] - now_mw), value) for value, mw in unit.config.pattern_mw)
             if gains and gains[-1][0] > 0:
                 gain_mw, value = next((each for each in gains if each[0] >= abs(short_mw)), gains[-1])
-                yield alarm(
-                    "pattern_limit", unit.config.name, pattern=value, mw=f"{now_mw + way * gain_mw:g}"
-                )
+                reach_mw = now_mw + way * gain_mw
+                yield alarm("pattern_limit", unit.config.name, pattern=value, mw=f"{reach_mw:g}")
 
 
 def delayed(

@@ -90,11 +90,9 @@ def _allocate(
     if trigger in ("units", "plan") and (old.lineup, old.loads_mw) == (target.lineup, target.loads_mw):
         trigger = force  # noise that changes nothing makes no record
     step_s = control.heartbeat_s if trigger == "start" else min(seconds, control.heartbeat_s)
-    taken = (
-        step(lineup, target, found.solution, step_s)
-        if controlling
-        else Step(target.loads_mw, target.loads_mw)
-    )
+    taken = Step(target.loads_mw, target.loads_mw)
+    if controlling:
+        taken = step(lineup, target, found.solution, step_s)
     written, units = [], []
     for unit, load_mw, exact_mw in zip(lineup.units, taken.loads_mw, taken.exact_mw, strict=True):
         mw, setpoint = None, Setpoint(None, *unit.setpoint[1:3], in_force=False)
@@ -104,9 +102,8 @@ def _allocate(
             mw, setpoint = tracked(unit, state, 0.0 if trigger else control.deadband_mw, lineup.now)
         written.append(mw)
         units.append(UnitMemory(unit.signals, setpoint, unit.mode))
-    if trigger or any(
-        new.setpoint.mw != was.setpoint.mw for new, was in zip(units, lineup.units, strict=True)
-    ):
+    pairs = zip(units, lineup.units, strict=True)
+    if trigger or any(new.setpoint.mw != was.setpoint.mw for new, was in pairs):
         trigger = trigger or found.change or ("ramp" if controlling else "tracking")
         decision = decision._replace(allocation=allocation_of(lineup, trigger, found, taken, written))
     target = target._replace(least_swap=0.0) if taken.arrived else target

@@ -45,18 +45,14 @@ class UnitState(NamedTuple):
 
     @property
     def bias_mw(self) -> float:
-        return (
-            self.signals.bias.value
-            if self.signals.bias and self.steered and self.mode is not Mode.PINNED
-            else 0.0
-        )
+        bias = self.signals.bias
+        return bias.value if bias and self.steered and self.mode is not Mode.PINNED else 0.0
 
     @property
     def meter_fault(self) -> str:
         """Why its actual is not believed, to follow the tag's name."""
-        return meter.FAULTS.get(self.signals.meter.fault) or (
-            self.inputs.actual.fault if self.inputs.actual else ""
-        )
+        unread = self.inputs.actual.fault if self.inputs.actual else ""
+        return meter.FAULTS.get(self.signals.meter.fault) or unread
 
     def nox_at(self, mw: float) -> float | None:
         model = self.config.model
@@ -110,19 +106,15 @@ def line_up(settings: Settings, memory: Memory, snapshot: Snapshot) -> tuple[Lin
 def _made_up(settings: Settings, units: list[UnitState]) -> list[UnitState]:
     """A deviation outside the tolerance counts in full. With `trim` so do the others, up to a bound."""
     small = [u for u in units if u.steered and not u.signals.deviating.value] if settings.control.trim else []
-    small_mw, most_mw = (
-        abs(sum(u.signals.steady_deviation_mw for u in small)),
-        t.MOST_TRIM * settings.capacity_mw,
-    )
+    small_mw = abs(sum(unit.signals.steady_deviation_mw for unit in small))
+    most_mw = t.MOST_TRIM * settings.capacity_mw
     part = most_mw / max(small_mw, most_mw) if small else 0.0
-    return [
-        unit._replace(
-            made_up_mw=round(unit.signals.steady_deviation_mw * (unit.signals.deviating.value or part), 2)
-        )
-        if unit.steered and (part or unit.signals.deviating.value)
-        else unit
-        for unit in units
-    ]
+
+    def counted(unit: UnitState) -> UnitState:
+        share = (unit.signals.deviating.value or part) if unit.steered else 0.0
+        return unit._replace(made_up_mw=round(unit.signals.steady_deviation_mw * share, 2)) if share else unit
+
+    return list(map(counted, units))
 
 
 def _unit_state(settings: Settings, memory: Memory, snapshot: Snapshot, index: int) -> UnitState:
@@ -155,17 +147,10 @@ def _unit_state(settings: Settings, memory: Memory, snapshot: Snapshot, index: i
     if mode is not before.mode or mode not in STEERING:
         signals = _entered(unit, before.mode, signals, mode, now)
         setpoint = setpoint._replace(block_mw=start_mw if mode in BLOCKED else None)
+    if not steered:
+        allowed = ranges = ()
     return UnitState(
-        unit,
-        inputs,
-        signals,
-        setpoint,
-        mode,
-        steered,
-        start_mw,
-        offset,
-        bounds,
-        *((allowed, ranges) if steered else ((), ())),
+        unit, inputs, signals, setpoint, mode, steered, start_mw, offset, bounds, allowed, ranges
     )
 
 

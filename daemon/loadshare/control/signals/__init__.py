@@ -68,22 +68,19 @@ def _read(
         load_mw, known = meter.estimated(control, unit, inputs, before, expected_mw, away_s)
     if load_mw is not None and not inputs.offline:
         smooth_mw = round(lagged(smooth_mw, load_mw, seconds, 0.0 if inputs.local else t.DRIFT_FILTER_S), 2)
-    told_mw = (
-        band[0 if band[0] < model.min_mw else 1] if band else model.max_mw
-    )  # a reload may leave it outside
+    # A reload may have left the setpoint outside the range, where a live limit still narrows something.
+    told_mw = band[0 if band[0] < model.min_mw else 1] if band else model.max_mw
     ease_s = control.follow_s * t.pace(settings)
-    high = _limit(
-        unit, None if failed_high(unit, inputs) else inputs.high_limit, old.high_limit, 1, ease_s, seconds
-    )
+    high_limit = None if failed_high(unit, inputs) else inputs.high_limit
+    high = _limit(unit, high_limit, old.high_limit, 1, ease_s, seconds)
     low = _limit(unit, inputs.low_limit, old.low_limit, -1, ease_s, seconds)
+    followed = None if old.deviating.value else band
     signals = Signals(
         shown,
         load_mw,
         smooth_mw,
         expected_mw,
-        stack=stack.read(
-            settings, unit, inputs, metered_mw, None if old.deviating.value else band, old.stack, now, seconds
-        ),
+        stack=stack.read(settings, unit, inputs, metered_mw, followed, old.stack, now, seconds),
         high_limit=high if high and high.value < max(model.max_mw, told_mw) else None,
         low_limit=low if low and low.value > min(model.min_mw, told_mw) else None,
         away_s=away_s,

@@ -90,9 +90,8 @@ def _swap_rate(lineup: Lineup, target: Target, cost: float, deferred: float) -> 
     """As a share of each ramp. A steady demand brings no changes to lean on, and is settled only once."""
     least = lineup.settings.control.min_saving_pct / 100 * abs(cost)
     steady = target.sustained_mw == target.demand_mw or not least
-    return max(
-        target.least_swap, t.MOST_SWAP if steady else min(t.MOST_SWAP, t.SWAP * (1 + abs(deferred) / least))
-    )
+    rate = t.MOST_SWAP if steady else min(t.MOST_SWAP, t.SWAP * (1 + abs(deferred) / least))
+    return max(target.least_swap, rate)
 
 
 def _swapped(

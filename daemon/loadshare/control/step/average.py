@@ -86,9 +86,8 @@ class Average:
         if abs(sum(loads) - total_mw) <= max(abs(sum(plain) - total_mw), t.BACKLASH * sum(homes)):
             return loads
         goals = [move.goal_mw for move in moves]
-        if not all(
-            self.passable(goals, index, *way) for index, way in enumerate(zip(homes, goals, strict=True))
-        ):
+        journeys = enumerate(zip(homes, goals, strict=True))
+        if not all(self.passable(goals, index, *way) for index, way in journeys):
             return loads
         # The demand ranks above the goals: a clean unit leaves its own to make room.
         cleanest = self._cleanest(spans, sum(loads))

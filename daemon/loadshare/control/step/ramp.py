@@ -34,10 +34,8 @@ def possible_move(
     start, ranges, grid = goal if unit.start_mw is None else unit.start_mw, unit.ranges, unit.inputs.grid
     fall, rise = (_allowance_mw(lineup, unit, up) for up in (False, True))
     # Clamping the window, not the other way about, is how a derate overrides the ramp.
-    low, high = (
-        grid.ceil(clamp(start - fall, unit.bounds_mw)),
-        grid.floor(clamp(start + rise, unit.bounds_mw)),
-    )
+    low = grid.ceil(clamp(start - fall, unit.bounds_mw))
+    high = grid.floor(clamp(start + rise, unit.bounds_mw))
     home, reach = clamp(start, unit.bounds_mw), clamp(goal, (low, high))
 
     def around(mw: float) -> Span:

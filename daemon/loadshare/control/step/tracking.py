@@ -13,11 +13,8 @@ from loadshare.control.step.ramp import cut
 def tracked(unit: UnitState, state: State, deadband_mw: float, now: float) -> tuple[float | None, Setpoint]:
     """What to write, or None to leave the node as it is; and the unit's memory."""
     old, fault = unit.setpoint, unit.signals.meter.fault
-    metered_mw = (
-        unit.present_mw
-        if not (fault or unit.mode is Mode.TOO_LOW) or (unit.mode is Mode.OFFLINE and fault != "frozen")
-        else None
-    )
+    believed = fault != "frozen" if unit.mode is Mode.OFFLINE else not fault and unit.mode is not Mode.TOO_LOW
+    metered_mw = unit.present_mw if believed else None
     if metered_mw is not None and old.mw is not None and abs(metered_mw - old.mw) < deadband_mw:
         metered_mw = old.mw
     if unit.mode in TRACKING:

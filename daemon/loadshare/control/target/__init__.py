@@ -52,28 +52,21 @@ def find_target(
         trial_off=snapshot.trial_off,
         room=_digest(rooms) if any(rooms) else "",
     )
-    if new.biases_mw != old.biases_mw or new.trial_off != old.trial_off:
-        new = new._replace(
-            least_swap=max(old.least_swap, 1.0 if new.biases_mw != old.biases_mw else t.MOST_SWAP)
-        )
+    if new.biases_mw != old.biases_mw:
+        new = new._replace(least_swap=1.0)
+    elif new.trial_off != old.trial_off:
+        new = new._replace(least_swap=max(old.least_swap, t.MOST_SWAP))
     demand_mw = float(snapshot.demand.value or 0)
-    change = (
-        "start"
-        if memory.state != state or len(old.loads_mw) != len(units)
-        else _change(lineup, old, new, demand_mw)
-    )
+    starts = memory.state != state or len(old.loads_mw) != len(units)
+    change = "start" if starts else _change(lineup, old, new, demand_mw)
     demand_mw = sustained_mw = demand_mw if change or forced else old.demand_mw
     # Only setpoints can carry regulation. Advice is a split of the demand as it is.
     if pace and state is State.CONTROLLING and len(old.loads_mw) == len(units):
         sustained_mw = _sustained_mw(lineup, old, demand_mw, seconds / pace)
     swing_mw = round(lagged(old.swing_mw, abs(demand_mw - sustained_mw), seconds, t.SWING_FILTER_S), 4)
     new = new._replace(demand_mw=demand_mw, sustained_mw=sustained_mw, swing_mw=swing_mw)
-    if (
-        change
-        or forced
-        or (sustained_mw, new.room) != (old.sustained_mw, old.room)
-        or memory.solution is None
-    ):
+    drifted = (sustained_mw, new.room) != (old.sustained_mw, old.room)
+    if change or forced or drifted or memory.solution is None:
         solves = Solves(lineup, sustained_mw - lineup.made_up_mw, recorded)
         found = Found(*_solved(solves, old, new), change, tuple(solves.work), solves.spent_ms)
     else:
@@ -136,12 +129,10 @@ def _solved(solves: Solves, old: Target, new: Target) -> tuple[Target, Solution]
         shares, passed_up = economy.suppressed(solves, roomy, today, old.passed_up, pace)
     split = shares
     if new.biases_mw:
-        split = rungs.biased(
-            solves, sided.bands, shares, old.loads_mw if near and old.biases_mw == new.biases_mw else ()
-        )
-    same = (old.sustained_mw, old.lineup) == (new.sustained_mw, new.lineup) and _same(
-        lineup, old.loads_mw, split
-    )
+        last_mw = old.loads_mw if near and old.biases_mw == new.biases_mw else ()
+        split = rungs.biased(solves, sided.bands, shares, last_mw)
+    same_problem = (old.sustained_mw, old.lineup) == (new.sustained_mw, new.lineup)
+    same = same_problem and _same(lineup, old.loads_mw, split)
     new = new._replace(
         passed_up=passed_up,
         loads_mw=old.loads_mw if same else tuple(split.loads_mw),

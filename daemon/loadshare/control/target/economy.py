@@ -31,11 +31,8 @@ def short_of_the_mills(solves: Solves, split: Split) -> Split:
             wishes[index] = (edge_mw, math.inf) if mills.way > 0 else (0.0, edge_mw)
             price += mills.price * (mills.way * (mw - edge_mw) < 0)
     short = solves.within(narrowed(lineup, split.bands, "mills", wishes, total), split, "calm")
-    return (
-        short
-        if short.as_sound_as(split) and short.result.objective - split.result.objective <= price
-        else split
-    )
+    pays = short.as_sound_as(split) and short.result.objective - split.result.objective <= price
+    return short if pays else split
 
 
 def suppressed(
@@ -49,9 +46,8 @@ def suppressed(
     least = settings.control.min_saving_pct / 100 * abs(best.result.objective)
     today = [best_mw if mw is None else mw for mw, best_mw in zip(today_mw, best.loads_mw, strict=True)]
     bands = one_way(lineup, best.bands, today, sum(best.loads_mw)) if least else best.bands
-    if all(
-        b.span[0] - SAME_MW < mw < b.span[1] + SAME_MW for b, mw in zip(bands, best.loads_mw, strict=True)
-    ):
+    pairs = zip(bands, best.loads_mw, strict=True)
+    if all(band.span[0] - SAME_MW < mw < band.span[1] + SAME_MW for band, mw in pairs):
         return best, 0.0
     calm = solves.run(bands, today, best.missed_mw)._replace(found_by="calm")
     travel_mw = sum(map(_travel_mw, lineup.units, calm.loads_mw, best.loads_mw))

@@ -17,11 +17,8 @@ _HALVINGS = 5
 def optimum(solves: Solves, near_mw: Sequence[float]) -> tuple[Split, float]:
     """The best split that the limits, the pins and the blocks leave, and what the pins cost."""
     lineup, total = solves.lineup, (solves.total_mw, solves.total_mw)
-    top, pins, blocks = (
-        [ladder.limits(unit) for unit in lineup.units],
-        ladder.pins(lineup),
-        ladder.blocks(lineup),
-    )
+    top = [ladder.limits(unit) for unit in lineup.units]
+    pins, blocks = ladder.pins(lineup), ladder.blocks(lineup)
 
     def best(bands: list[Band]) -> Split:
         split = solves.run(narrowed(lineup, bands, "block", blocks, total), near_mw)
@@ -100,11 +97,9 @@ def biased(solves: Solves, bands: list[Band], shares: Split, last_mw: Sequence[f
         if gently:  # the others keep the plan's room, and move only the way that makes up for it
             narrow = narrowed(lineup, narrow, "plan", ladder.keeping(lineup), total)
             narrow = one_way(lineup, narrow, shares.loads_mw, total[0])
-        split = (
-            solves.within(narrow, shares, "bias")
-            if gently
-            else solves.run(narrow, shares.loads_mw, shares.missed_mw)
-        )
+            split = solves.within(narrow, shares, "bias")
+        else:
+            split = solves.run(narrow, shares.loads_mw, shares.missed_mw)
         return split._replace(found_by="bias") if split.as_sound_as(shares) else None
 
     return tried(1.0, gently=True) or furthest(tried, shares, _HALVINGS)

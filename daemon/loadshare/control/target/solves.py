@@ -46,17 +46,15 @@ class Solves:
         """The best split within narrower bands, which is the same one if it lies in them."""
         if all(band.span[0] <= mw <= band.span[1] for band, mw in zip(bands, split.loads_mw, strict=True)):
             return split._replace(bands=bands)
-        return self.run(bands, split.loads_mw, split.missed_mw if rung != "zone" else 0.0)._replace(
-            found_by=rung
-        )
+        less_mw = 0.0 if rung == "zone" else split.missed_mw
+        return self.run(bands, split.loads_mw, less_mw)._replace(found_by=rung)
 
     def run(self, bands: list[Band], near_mw: Sequence[float] = (), less_mw: float = 0.0) -> Split:
         """`near_mw` is a warm start, and `less_mw` the part of the total that is known to be out of reach."""
         units, options = self.lineup.units, self.lineup.settings.solver
         if self.work:
-            options = replace(
-                options, budget_ms=max(options.budget_ms - self.spent_ms, options.budget_ms / 10)
-            )
+            left_ms = max(options.budget_ms - self.spent_ms, options.budget_ms / 10)
+            options = replace(options, budget_ms=left_ms)
         # What an offline unit still makes counts, but its curves do not apply.
         offline = {u.config.name: u.counted_mw for u in units if u.inputs.offline}
         result = solve(
@@ -75,9 +73,8 @@ class Solves:
         self.spent_ms += result.solve_ms
         loads = [offline.get(name, mw) for name, mw in result.allocation_mw.items()]
         missed_mw = self.total_mw - sum(loads)
-        return Split(
-            loads, bands, result, missed_mw if abs(missed_mw) > 10 * NOISE_MW else 0.0, result.found_by
-        )
+        missed_mw = missed_mw if abs(missed_mw) > 10 * NOISE_MW else 0.0
+        return Split(loads, bands, result, missed_mw, result.found_by)
 
     def _limits(self, bands: list[Band]) -> dict[str, Span]:
         return {
