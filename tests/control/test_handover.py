@@ -69,3 +69,28 @@ def test_limits_that_contradict_each_other_are_no_place_to_go_back_to():
     boilers = Boilers().happen(unit="U4", high_limit_mw=230, for_s=8)
     before_mw = boilers.run(16)[-1, 3]
     assert boilers.happen(tag="U4.low_limit", reads=400).run(8)[:, 3] == pytest.approx([before_mw] * 2)
+
+
+def test_a_glitch_of_enable_hands_no_setpoint_to_a_frozen_meter():
+    boilers = Boilers(roles=["enable"]).happen(demand_mw=1300).happen(tag="U2.actual", frozen=True)
+    before = boilers.run(120)
+    after = boilers.happen(tag="enable", glitch=0).run(20)
+    assert "standby" in boilers.states
+    assert np.abs(np.diff([*before, *after], axis=0)).max() <= STEP_MW
+    boilers.happen(enable=False).run(8)
+    assert boilers.setpoints[3] == pytest.approx(
+        boilers.plant.loads_mw[3], abs=1
+    )  # one that lasts is tracked
+
+
+def test_a_unit_that_runs_back_just_before_a_brief_hold_keeps_its_setpoint():
+    boilers = Boilers()
+    boilers.happen(unit="U1", runback_mw=330).run(12)
+    boilers.happen(tag="demand", quality="bad", for_s=4).happen(tag="U1.actual", quality="bad", for_s=4)
+    assert boilers.run(16)[:, 0].min() > 355
+    assert "holding" in boilers.states
+
+
+def test_a_low_limit_that_noise_has_put_over_the_high_one_does_not_contradict_it():
+    boilers = Boilers().happen(tag="U1.low_limit", reads=221).happen(tag="U1.high_limit", reads=220.5)
+    assert boilers.run(8)[-1, 0] == pytest.approx(220.5)

@@ -60,15 +60,15 @@ def _stayed(
     signals, setpoint, _ = kept
     if signals.away_s is not None:
         return signals.away_s < t.GLITCH_S and held_s is None
-    if setpoint.paused_mw is None or setpoint.mw is None:
+    if setpoint.mw is None or held_s is None:
         return True
-    if inputs.remote is None and (held_s or 0.0) > t.SHED_BEATS * settings.control.heartbeat_s:
+    if inputs.remote is None and held_s > t.SHED_BEATS * settings.control.heartbeat_s:
         return False  # the DCS will have shed, and we could not see it
-    if signals.meter.mw is None or signals.meter.fault or held_s is None or signals.deviating.value:
+    if setpoint.paused_mw is None or signals.metered_mw is None or signals.deviating.value:
         return True
     way = (min(setpoint.paused_mw, setpoint.mw), max(setpoint.paused_mw, setpoint.mw))
     # A unit that had begun to run back has not been moved by anybody else.
-    return abs(beyond(signals.meter.mw, way)) <= t.TOLERANCE * unit.model.max_mw + abs(signals.deviation_mw)
+    return abs(beyond(signals.metered_mw, way)) <= t.TOLERANCE * unit.model.max_mw + abs(signals.deviation_mw)
 
 
 def excused_mw(unit: UnitSettings, setpoint: Setpoint) -> Span:

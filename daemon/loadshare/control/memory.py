@@ -80,9 +80,8 @@ class Signals(NamedTuple):
     tripped_at: float | None = None
 
     @property
-    def seen_mw(self) -> float | None:
-        """Its load; with no meter to believe, nearer to what the meter last showed than the model is."""
-        return self.smooth_mw if self.meter.mw is None or self.meter.fault else self.load_mw
+    def metered_mw(self) -> float | None:
+        return None if self.meter.fault else self.meter.mw
 
 
 class Cut(NamedTuple):
@@ -108,7 +107,7 @@ class Setpoint(NamedTuple):
     crossing: int = 0  # 1 or -1 while on the way through a forbidden zone
     dwell_until: float | None = None
     block_mw: float | None = None
-    paused_mw: float | None = None  # the unit's load when we stopped steering it
+    paused_mw: float | None = None  # its meter when we stopped steering it
     cut: Cut | None = None
     disabled_at: float | None = None  # when `enable` went off, until that has lasted
 
@@ -177,7 +176,7 @@ class Memory(NamedTuple):
     def paused(self, state: State) -> "Memory":
         """For a cycle with no allocation. The line-up will judge whether each setpoint is still in force."""
         units = tuple(
-            unit._replace(setpoint=unit.setpoint._replace(paused_mw=unit.signals.seen_mw))
+            unit._replace(setpoint=unit.setpoint._replace(paused_mw=unit.signals.metered_mw))
             if unit.setpoint.in_force and unit.setpoint.paused_mw is None
             else unit
             for unit in self.units
