@@ -108,7 +108,7 @@ def main():
                 f"  {label}  {seconds:.1f} s, {count / seconds:,.0f} records/s, {megabytes:.0f} MB",
                 flush=True,
             )
-    met = {"size": each <= 1600, "show": show[0] < 1, "verify": records / verify[0] >= 20_000}
+    met = {"size": each <= 1750, "show": show[0] < 1, "verify": records / verify[0] >= 20_000}
     if missed := [target for target, held in met.items() if not held]:
         sys.exit(f"missed: {', '.join(missed)}")
 

@@ -54,6 +54,8 @@ def _gathered(arriving: Iterable[Outcome], plants: int) -> list[Outcome]:
     outcomes = []
     for outcome in arriving:
         outcomes.append(outcome)
+        if outcome.unsafe:  # to be looked into while the run goes on
+            print(f"Seed {outcome.seed} is unsafe", flush=True)
         if len(outcomes) % REPORT_EVERY == 0 and len(outcomes) < plants:
             print(*totals(outcomes), sep="\n", flush=True)
     return outcomes

@@ -91,7 +91,8 @@ class Unit:
         if view.meter_mw is None:  # there is nothing to track
             return mw == last or configured.holds(mw)
         inside_mw = clamp(view.meter_mw, configured.low, configured.high)
-        near = mw == last or abs(mw - inside_mw) <= noise_mw + self._slack_mw
+        stays = mw == last or (view.high < last and abs(mw - view.high) <= self._slack_mw)  # or is cut
+        near = stays or abs(mw - inside_mw) <= noise_mw + self._slack_mw
         return near and self._disowned.beats <= self._clock.patience
 
     def _left_outside(self, view: View, now: float, written: bool, noise_mw: float) -> str | None:
