@@ -69,6 +69,8 @@ def case(name, rule, scans, **options):
 
 MILL_LOST = stay(300, 1, pattern=2) + stay(250, pattern=2)
 FLICKER = [{"actual": 300 + (-1) ** n / 10} for n in range(30)]
+BEHIND = {"remote": False, "role": "local", "true_mw": 280}
+LOCAL_BEHIND = [{"true_mw": 280}] * 9 + [BEHIND]
 CASES = [
     case("a reloaded maximum at the ramp", None, reload(max_mw=250) + ramp(300, 250) + stay(250)),
     case("a reloaded minimum at the ramp", None, reload(min_mw=330) + ramp(300, 330) + stay(330)),
@@ -169,6 +171,8 @@ CASES = [
     case("shed, with a bad meter", None, [HOLDING | UNMETERED] * 9 + [UNMETERED, {}]),
     case("left in local with a bad meter", "hold", [UNMETERED] * 9),
     case("in local, and not tracking", "track", stay(310, 1, remote=False, role="local")),
+    case("cut while the flag is in doubt", None, LOCAL_BEHIND + stay(299, 1, high_limit=299, **BEHIND)),
+    case("moved while the flag is in doubt", "track", LOCAL_BEHIND + stay(299, 1, **BEHIND)),
     case("an analyser relaxes the cap", None, ramp(300, 360) + stay(360), unit=ANALYSED),
     case("beyond the analyser's bound", "licence", ramp(300, 360), unit=ANALYSED | {"nox_limit": 0.27}),
     case("a step to an analyser's cap", "ramp", stay(280), unit=ANALYSED),
