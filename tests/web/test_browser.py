@@ -199,7 +199,7 @@ async def test_regulation_a_bias_and_a_unit_that_is_not_following_show(page):
         await page.goto(server.url)
         await expect(page.locator("#units .warning")).to_have_text("Raise blocked")
         await expect(page.locator("td.base").nth(1)).to_have_text(f"{cycle.allocation.base_mw[1]:.1f}")
-        await expect(page.locator("td.regulation").nth(1)).to_have_text(re.compile(r"^\+\d"))
+        await expect(page.locator("td.regulation").nth(2)).to_have_text(re.compile(r"^\+\d"))
         await expect(page.locator("td.binding").nth(1)).to_contain_text("Bias +10.0")
         await expect(page.locator("#demand")).to_contain_text(re.compile(r"sustained, \+\d.* regulation"))
         await expect(page.locator("#output")).to_contain_text("a meter is in doubt: counted as 11")
@@ -221,6 +221,7 @@ async def test_forty_units_fit_a_screen_nothing_is_clipped_and_a_reload_removes_
         await page.evaluate("(font) => document.body.style.fontFamily = font", font)
         await expect(page.locator("#units tbody th")).to_have_text(names)
         await expect(page.locator("#units tbody tr").last).to_be_in_viewport(ratio=0.99)
+        await expect(page.locator("td.binding").last).to_have_text(re.compile(r"^Free at 90\d\d"))
         await expect(page.locator("#units .danger")).to_have_text("\N{MINUS SIGN}15.4 %stack")
 
         server.publish(status(plant(["W" * 100, *names[1:14]], control={"heartbeat_s": 600}), 3600.0, odd))

@@ -13,7 +13,7 @@ const COLUMNS = [
   ["Actual", "number"],
   ["Setpoint", "number"],
   ["Deviation", "number"],
-  ["Base point", "number"],
+  ["Base point", "number base"],
   ["Regulation", "number"],
   ["Target", "number"],
   ["NOx margin", "number nox"],
@@ -21,9 +21,9 @@ const COLUMNS = [
 ];
 
 export function showUnits({ units, zones }) {
-  const rows = units.map((unit, index) => row(unit, zones[index]));
+  const many = units.length > ONE_TABLE_UP_TO;
+  const rows = units.map((unit, index) => row(unit, zones[index], many));
   const half = Math.ceil(rows.length / 2);
-  const many = rows.length > ONE_TABLE_UP_TO;
   byId("units").classList.toggle("many", many);
   show(byId("units"), ...(many ? [rows.slice(0, half), rows.slice(half)] : [rows]).map(table));
 }
@@ -33,7 +33,7 @@ function table(rows) {
   return html("table", {}, html("thead", {}, html("tr", {}, ...heads)), html("tbody", {}, ...rows));
 }
 
-function row(unit, zones) {
+function row(unit, zones, brief) {
   const load = (kind, label, text) => html("td", { class: `number ${kind}`, "data-label": label }, text);
   const why = [unit.why && sentence(unit.why), unit.bias_mw && `Bias ${signed(unit.bias_mw)}`].filter(Boolean);
   return html(
@@ -49,8 +49,13 @@ function row(unit, zones) {
     load("regulation", "Regulation", signed(unit.regulation_mw)),
     load("target", "Target", fixed(unit.target_mw)),
     load("nox", "NOx margin", margin(unit)),
-    html("td", { class: "binding" }, why.join(". ")),
+    html("td", { class: "binding", title: brief && why.join(". ") }, brief ? briefly(unit) : why.join(". ")),
   );
+}
+
+// In a long table a row has one line: the name of the limit, or a free unit's incremental cost.
+function briefly({ held_by, incremental_cost }) {
+  return held_by ?? (incremental_cost === null ? "" : `Free at ${incremental_cost.toPrecision(5)}`);
 }
 
 const pattern = (unit) => unit.pattern !== null && html("small", { class: "pattern" }, `pattern ${unit.pattern}`);
