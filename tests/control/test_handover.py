@@ -3,9 +3,11 @@
 import numpy as np
 import pytest
 
+from loadshare.control import after_reload
 from loadshare.settings import TagKey
 from loadshare.simulation import ClosedLoop
 from tests.control.boilers import Boilers
+from tests.plant import OPTIMA
 
 STEP_MW = 5.4 / 60 * 4 + 1e-6
 
@@ -94,3 +96,21 @@ def test_a_unit_that_runs_back_just_before_a_brief_hold_keeps_its_setpoint():
 def test_a_low_limit_that_noise_has_put_over_the_high_one_does_not_contradict_it():
     boilers = Boilers().happen(tag="U1.low_limit", reads=221).happen(tag="U1.high_limit", reads=220.5)
     assert boilers.run(8)[-1, 0] == pytest.approx(220.5)
+
+
+def test_a_unit_is_not_taken_up_again_from_a_glitch_of_its_meter():
+    boilers = Boilers().happen(unit="U3", remote=False).happen(tag="U3.high_limit", reads=0, for_s=40)
+    boilers.run(20)
+    boilers.happen(unit="U3", remote=True).run(20)
+    assert boilers.happen(tag="U3.actual", glitch=340).run(20)[:, 2].max() < 225
+    assert boilers.allocation.modes[2] == "steered"
+
+
+def test_standby_after_a_mistyped_minimum_does_not_lift_the_setpoint_into_the_range():
+    boilers, mistyped = Boilers(roles=["enable"]), Boilers(U3={"min_mw": 262}, loads=OPTIMA[1300]).settings
+    boilers.loop.memory = after_reload(boilers.settings, mistyped, boilers.loop.memory)
+    boilers.settings = boilers.loop.settings = mistyped
+    before_mw = boilers.run(80)[-1, 2]
+    boilers.happen(enable=False).run(20)
+    assert boilers.happen(enable=True).run(8)[:, 2].max() <= before_mw
+    assert ("too_low", "U3") in boilers.alarms

@@ -52,6 +52,7 @@ class Event(Enum):
 
 
 _ANY = frozenset(Mode)
+_PARKED = (Mode.BAD_INPUT, Mode.REFUSING, Mode.NO_RANGE, Mode.TOO_LOW, Mode.TOO_HIGH)
 # From these modes, on all of these events, to that one. The first row that fits counts. The last has no
 # events, so every mode ends when its cause does.
 TABLE: tuple[tuple[Container[Mode], tuple[Event, ...], Mode], ...] = (
@@ -64,7 +65,7 @@ TABLE: tuple[tuple[Container[Mode], tuple[Event, ...], Mode], ...] = (
     (_ANY, (Event.NO_RANGE,), Mode.NO_RANGE),
     (_ANY, (Event.FAR_BELOW,), Mode.TOO_LOW),
     (_ANY, (Event.FAR_ABOVE,), Mode.TOO_HIGH),
-    ({Mode.TOO_LOW}, (Event.METER_LEAPT,), Mode.TOO_LOW),
+    *(({mode}, (Event.METER_LEAPT,), mode) for mode in _PARKED),  # no ramp starts from a glitch
     (_ANY, (Event.PIN,), Mode.PINNED),
     (_ANY, (Event.READS_LOW,), Mode.RAISE_BLOCKED),
     (_ANY, (Event.READS_HIGH,), Mode.LOWER_BLOCKED),

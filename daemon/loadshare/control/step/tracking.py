@@ -23,6 +23,8 @@ def tracked(unit: UnitState, state: State, deadband_mw: float, now: float) -> tu
         mw = _in_range(unit, metered_mw)
     elif unit.signals.away_s is not None and not old.in_force:
         mw = None  # until its flag has lasted
+    elif _stranded(unit):
+        mw = None
     else:
         # It may be obeying, so it stays where it was told to be, or else where it is first seen.
         stay_mw = metered_mw if old.mw is None or far_outside(unit.config.model, old.mw) else old.mw
@@ -34,6 +36,13 @@ def tracked(unit: UnitState, state: State, deadband_mw: float, now: float) -> tu
     if mw is None and old.in_force:
         return None, old
     return mw, Setpoint(old.mw if mw is None else mw, *old[1:3], in_force=False)
+
+
+def _stranded(unit: UnitState) -> bool:
+    """Far outside a range that may be mistyped, so that bringing its node into the range would be a step."""
+    model, old = unit.config.model, unit.setpoint
+    outside = old.mw is not None and not model.min_mw <= old.mw <= model.max_mw
+    return unit.mode in (Mode.TOO_LOW, Mode.TOO_HIGH) and outside and not old.in_force
 
 
 def _unheard(unit: UnitState, metered_mw: float | None) -> float | None:
