@@ -114,3 +114,12 @@ def test_standby_after_a_mistyped_minimum_does_not_lift_the_setpoint_into_the_ra
     boilers.happen(enable=False).run(20)
     assert boilers.happen(enable=True).run(8)[:, 2].max() <= before_mw
     assert ("too_low", "U3") in boilers.alarms
+
+
+def test_a_setpoint_handed_back_after_a_moment_of_standby_is_taken_too():
+    boilers = Boilers(roles=["enable"])
+    boilers.run(20)
+    boilers.happen(enable=False).run(4)
+    handed_mw = boilers.setpoints[3] + 8
+    boilers.plant.write(TagKey("U4", "setpoint"), handed_mw)
+    assert boilers.happen(enable=True).run(4)[0, 3] == pytest.approx(handed_mw, abs=STEP_MW)

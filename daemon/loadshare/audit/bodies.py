@@ -95,7 +95,7 @@ def decision_entry(
     """`memory` is the one that went into the cycle, so that each decision can be replayed alone."""
     memory = memory.sized(len(settings.units))
     # The setpoint read back decides something only where there is no setpoint of ours to go on from.
-    steady = memory.paused_at is None and state is State.CONTROLLING
+    steady = memory.paused_at is None and memory.state is state is State.CONTROLLING
     units = tuple(
         inputs._replace(setpoint=None)
         if kept.setpoint.in_force and steady and inputs.actual and not inputs.local

@@ -22,14 +22,16 @@ def obeyed(settings: Settings, memory: Memory, snapshot: Snapshot, index: int) -
     ramp_mw = max(unit.ramp_up_mw_per_min or 0.0, unit.ramp_down_mw_per_min or 0.0) / 60
     late_mw = max(2 * ramp_mw * settings.control.heartbeat_s, inputs.grid.step_mw) + 0.1
     off_mw = 0.0 if read_back_mw is None or setpoint.mw is None else abs(read_back_mw - setpoint.mw)
+    handed = memory.state is State.STANDBY and enable and off_mw > late_mw / 2
+    if handed and _could_be_obeying(unit, signals, read_back_mw or 0.0):
+        return signals, Setpoint(read_back_mw, *setpoint[1:3])
     if not setpoint.in_force:
-        handed = memory.state is State.STANDBY and enable and off_mw > late_mw / 2
-        taken = handed and _could_be_obeying(unit, signals, read_back_mw or 0.0)
-        return signals, Setpoint(read_back_mw, *setpoint[1:3]) if taken else setpoint
+        return signals, setpoint
     held_s = None if memory.paused_at is None else memory.at - memory.paused_at
     disabled_at = None if enable != 0 else memory.at if setpoint.disabled_at is None else setpoint.disabled_at
     enabled = disabled_at is None or (held_s is None and memory.at - disabled_at < t.GLITCH_S)
-    if enabled and (held_s is None or off_mw <= late_mw) and _stayed(settings, unit, inputs, kept, held_s):
+    ours = off_mw <= late_mw or (held_s is None and not handed)
+    if enabled and ours and _stayed(settings, unit, inputs, kept, held_s):
         setpoint = setpoint._replace(disabled_at=disabled_at)
         # Our last write may have been lost. After a brief hold, though, the read-back may only be late.
         if off_mw and held_s is not None and (memory.state is State.CONNECTING or held_s > t.GLITCH_S):
