@@ -35,6 +35,10 @@ class Boilers:
         self.plant.apply(Event(at_s=0, **event))
         return self
 
+    def reload(self, settings):
+        self.settings = settings
+        self.loop.reload(settings)
+
     def every_unit(self, **event):
         for name in NAMES:
             self.happen(unit=name, **event)

@@ -3,13 +3,10 @@
 import numpy as np
 import pytest
 
-from loadshare.control import after_reload
 from loadshare.settings import TagKey
 from loadshare.simulation import ClosedLoop
-from tests.control.boilers import Boilers
+from tests.control.boilers import STEP_MW, Boilers
 from tests.plant import OPTIMA
-
-STEP_MW = 5.4 / 60 * 4 + 1e-6
 
 
 def without_meters(boilers):
@@ -108,8 +105,7 @@ def test_a_unit_is_not_taken_up_again_from_a_glitch_of_its_meter():
 
 def test_standby_after_a_mistyped_minimum_does_not_lift_the_setpoint_into_the_range():
     boilers, mistyped = Boilers(roles=["enable"]), Boilers(U3={"min_mw": 262}, loads=OPTIMA[1300]).settings
-    boilers.loop.memory = after_reload(boilers.settings, mistyped, boilers.loop.memory)
-    boilers.settings = boilers.loop.settings = mistyped
+    boilers.reload(mistyped)
     before_mw = boilers.run(80)[-1, 2]
     boilers.happen(enable=False).run(20)
     assert boilers.happen(enable=True).run(8)[:, 2].max() <= before_mw

@@ -9,7 +9,7 @@ from pytest import approx
 from loadshare.audit import bodies
 from loadshare.audit.replay import findings
 from loadshare.audit.shorthand import in_full
-from loadshare.control import State, after_reload
+from loadshare.control import State
 from loadshare.simulation import DEMAND
 from tests.control.boilers import SLOW, Boilers
 from tests.plant import OPTIMA
@@ -149,6 +149,5 @@ def test_a_reloaded_limit_is_ramped_to_though_the_mills_change_in_the_same_cycle
     rig = milled()
     rig.happen(unit="U1", pattern=5).run(4)
     mistyped = milled(every={**SLOW, "max_mw": 300}, loads=OPTIMA[900]).settings
-    rig.loop.memory = after_reload(rig.settings, mistyped, rig.loop.memory)
-    rig.settings = rig.loop.settings = mistyped
+    rig.reload(mistyped)
     assert rig.run(12)[:, 0] == approx(360 - STEP_MW * np.arange(1, 4))

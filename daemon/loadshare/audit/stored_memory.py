@@ -9,10 +9,8 @@ from loadshare.control.modes import Mode
 
 # The type of each field that is a part of its own.
 _PARTS: dict[str, Any] = {
-    **dict.fromkeys(
-        ("high_limit", "low_limit", "deviating", "counted", "bias", "pin", "jumped"), memory.Debounced
-    ),
-    "pattern": memory.Debounced,
+    **dict.fromkeys(("high_limit", "low_limit", "bias", "pin", "pattern"), memory.Debounced),
+    **dict.fromkeys(("deviating", "counted", "jumped"), memory.Debounced),
     "meter": memory.Meter,
     "stack": memory.Stack,
     "barrier": memory.Barrier,
@@ -73,13 +71,10 @@ def _row(part: Any) -> list[Any]:
 
 
 def _part(kind: Any, row: list[Any]) -> Any:
-    return kind(
-        *(
-            value
-            if not isinstance(value, list)
-            else _part(_PARTS[name], value)
-            if name in _PARTS
-            else tuple(value)
-            for name, value in zip(kind._fields, row, strict=False)
-        )
-    )
+    return kind(*map(_field, kind._fields, row))
+
+
+def _field(name: str, value: Any) -> Any:
+    if not isinstance(value, list):
+        return value
+    return _part(_PARTS[name], value) if name in _PARTS else tuple(value)

@@ -119,7 +119,7 @@ def _unmet(lineup: Lineup, found: Found, step: Step, short_mw: float, slight_mw:
         return None
     if all(mw == envelope(unit.ranges)[short_mw > 0] for unit, mw in pairs if unit.steered):
         return f"every steered unit is at its {'highest' if short_mw > 0 else 'lowest'} load"
-    resting = all((until or 0.0) <= lineup.now for unit in units for until in unit.setpoint[1:3])
+    resting = all((until or 0.0) <= lineup.now for u in units for until in u.setpoint.ramping_until)
     return "nox_average_limit bars the way to the target" if step.barred and resting else None
 
 

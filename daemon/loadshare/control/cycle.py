@@ -7,7 +7,7 @@ from loadshare.control import alarms, supervisor
 from loadshare.control.allocation import allocation_of
 from loadshare.control.decision import Decision, State
 from loadshare.control.lineup import Lineup, line_up
-from loadshare.control.memory import Memory, Setpoint, UnitMemory
+from loadshare.control.memory import Memory, UnitMemory
 from loadshare.control.signals import read_signals
 from loadshare.control.snapshot import Snapshot
 from loadshare.control.states import assess
@@ -95,11 +95,13 @@ def _allocate(
         taken = step(lineup, target, found.solution, step_s)
     written, units = [], []
     for unit, load_mw, exact_mw in zip(lineup.units, taken.loads_mw, taken.exact_mw, strict=True):
-        mw, setpoint = None, Setpoint(None, *unit.setpoint[1:3], in_force=False)
+        mw: float | None
         if controlling and unit.steered:
             mw, setpoint = load_mw, moved(lineup, unit, load_mw, exact_mw)
         elif state.beats:
             mw, setpoint = tracked(unit, state, 0.0 if trigger else control.deadband_mw, lineup.now)
+        else:
+            mw, setpoint = None, unit.setpoint.afresh(None)
         written.append(mw)
         units.append(UnitMemory(unit.signals, setpoint, unit.mode))
     pairs = zip(units, lineup.units, strict=True)

@@ -24,7 +24,7 @@ def obeyed(settings: Settings, memory: Memory, snapshot: Snapshot, index: int) -
     off_mw = 0.0 if read_back_mw is None or setpoint.mw is None else abs(read_back_mw - setpoint.mw)
     handed = memory.state is State.STANDBY and enable and off_mw > late_mw / 2
     if handed and _could_be_obeying(unit, signals, read_back_mw or 0.0):
-        return signals, Setpoint(read_back_mw, *setpoint[1:3])
+        return signals, setpoint.afresh(read_back_mw, in_force=True)
     if not setpoint.in_force:
         return signals, setpoint
     held_s = None if memory.paused_at is None else memory.at - memory.paused_at
@@ -42,7 +42,7 @@ def obeyed(settings: Settings, memory: Memory, snapshot: Snapshot, index: int) -
         # A modelled load is nothing to start again from.
         load_mw, known = meter.estimated(settings.control, unit, inputs, kept, None, None)
         signals = signals._replace(load_mw=load_mw, known=known)
-    return signals, Setpoint(setpoint.mw if held_s is None else None, *setpoint[1:3], in_force=False)
+    return signals, setpoint.afresh(setpoint.mw if held_s is None else None)
 
 
 def _could_be_obeying(unit: UnitSettings, signals: Signals, mw: float) -> bool:
@@ -66,11 +66,12 @@ def _stayed(
         return True
     if inputs.remote is None and held_s > t.SHED_BEATS * settings.control.heartbeat_s:
         return False  # the DCS will have shed, and we could not see it
-    if setpoint.paused_mw is None or signals.metered_mw is None or signals.deviating.value:
+    metered_mw = signals.meter.believed_mw
+    if setpoint.paused_mw is None or metered_mw is None or signals.deviating.value:
         return True
     way = (min(setpoint.paused_mw, setpoint.mw), max(setpoint.paused_mw, setpoint.mw))
     # A unit that had begun to run back has not been moved by anybody else.
-    return abs(beyond(signals.metered_mw, way)) <= t.TOLERANCE * unit.model.max_mw + abs(signals.deviation_mw)
+    return abs(beyond(metered_mw, way)) <= t.TOLERANCE * unit.model.max_mw + abs(signals.deviation_mw)
 
 
 def excused_mw(unit: UnitSettings, setpoint: Setpoint) -> Span:

@@ -31,7 +31,7 @@ def limits(unit: UnitState) -> Band:
     def name(mw: float, configured_mw: float, key: str, live: object, live_key: str) -> str:
         if mw == configured_mw:
             return key
-        return live_key if live == mw else "zone" if any(mw in zone for zone in model.zones) else "nox_limit"
+        return live_key if live == mw else _edge_name(unit, mw)
 
     below = name(low, model.min_mw, "min_mw", signals.low_limit and signals.low_limit.value, "low_limit")
     above = name(high, model.max_mw, "max_mw", signals.high_limit and signals.high_limit.value, "high_limit")
@@ -72,9 +72,12 @@ def held_by(unit: UnitState, band: Band, mw: float, pull_mw: float) -> str:
     if ends:
         return ends[-1 if pull_mw >= NOISE_MW else 0]
     at_edge = unit.steered and any(mw in span for span in unit.allowed)
-    return (
-        "" if not at_edge else "zone" if any(mw in zone for zone in unit.config.model.zones) else "nox_limit"
-    )
+    return _edge_name(unit, mw) if at_edge else ""
+
+
+def _edge_name(unit: UnitState, mw: float) -> str:
+    """Of an end of an allowed range that neither its range nor a live limit has set."""
+    return "zone" if any(mw in zone for zone in unit.config.model.zones) else "nox_limit"
 
 
 def pins(lineup: Lineup) -> list[Span | None]:

@@ -100,7 +100,7 @@ def line_up(settings: Settings, memory: Memory, snapshot: Snapshot) -> tuple[Lin
         [min(u.ramp_mw_per_s(up), _NO_RAMP * u.model.max_mw) for u in settings.units] for up in (False, True)
     )
     lineup = Lineup(settings, units, memory.at, sum(unit.made_up_mw for unit in units), limit, (down, up))
-    return lineup, memory._replace(units=tuple(UnitMemory(*unit[2:5]) for unit in units))
+    return lineup, memory._replace(units=tuple(UnitMemory(u.signals, u.setpoint, u.mode) for u in units))
 
 
 def _made_up(settings: Settings, units: list[UnitState]) -> list[UnitState]:

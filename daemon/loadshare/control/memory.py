@@ -27,6 +27,10 @@ class Meter(NamedTuple):
     fault: str = ""  # a key of `signals.meter.FAULTS`
     leapt: bool = False  # further than a boiler can, and too lately to tell it from a glitch
 
+    @property
+    def believed_mw(self) -> float | None:
+        return None if self.fault else self.mw
+
 
 class Barrier(NamedTuple):
     """The unit read dirty beyond this load, where its curve says that it is cleaner."""
@@ -79,10 +83,6 @@ class Signals(NamedTuple):
     mills: MillChange | None = None
     tripped_at: float | None = None
 
-    @property
-    def metered_mw(self) -> float | None:
-        return None if self.meter.fault else self.meter.mw
-
 
 class Cut(NamedTuple):
     """A live limit has overridden the ramp."""
@@ -110,6 +110,14 @@ class Setpoint(NamedTuple):
     paused_mw: float | None = None  # its meter when we stopped steering it
     cut: Cut | None = None
     disabled_at: float | None = None  # when `enable` went off, until that has lasted
+
+    @property
+    def ramping_until(self) -> tuple[float | None, float | None]:
+        return self.rising_until, self.falling_until
+
+    def afresh(self, mw: float | None, *, in_force: bool = False) -> "Setpoint":
+        """All is forgotten but the ramp that has been spent."""
+        return Setpoint(mw, self.rising_until, self.falling_until, in_force)
 
 
 class UnitMemory(NamedTuple):
@@ -176,7 +184,7 @@ class Memory(NamedTuple):
     def paused(self, state: State) -> "Memory":
         """For a cycle with no allocation. The line-up will judge whether each setpoint is still in force."""
         units = tuple(
-            unit._replace(setpoint=unit.setpoint._replace(paused_mw=unit.signals.metered_mw))
+            unit._replace(setpoint=unit.setpoint._replace(paused_mw=unit.signals.meter.believed_mw))
             if unit.setpoint.in_force and unit.setpoint.paused_mw is None
             else unit
             for unit in self.units

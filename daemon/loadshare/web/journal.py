@@ -9,11 +9,8 @@ from loadshare.control.status import Status
 DECISIONS, EVENTS = 10, 50
 _STEPS = ("ramp", "tracking")  # one a second, with no new target
 _NOT_DECIDING = (State.CONNECTING, State.HOLDING)
-_ROLE_NEWS = {
-    "offline": "offline",
-    "local": "in local",
-    "steered": "sharing again",
-}  # the others raise alarms
+# The other roles raise alarms.
+_ROLE_NEWS = {"offline": "offline", "local": "in local", "steered": "sharing again"}
 _NAMED = 8
 
 

@@ -95,5 +95,5 @@ def _rows(status: Status) -> Iterator[list[str]]:
             *map(shown, (unit.setpoint_mw, unit.actual_mw, unit.base_mw)),
             shown(unit.regulation_mw, "+z.1f"),
             shown(unit.nox, ".2f"),
-            unit.held_by or "" if unit.mode == "steered" else unit.mode or "",
+            (unit.held_by if unit.mode == "steered" else unit.mode) or "",
         ]

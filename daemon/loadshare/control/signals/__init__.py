@@ -62,7 +62,7 @@ def _read(
         away_s = t.GLITCH_S if old == Signals() else away_s  # it did not leave while we watched
     expected_mw, band = deviation.expected(unit, before, seconds)
     shown = meter.read(control, unit, inputs, before, band, away_s, seconds)
-    metered_mw = None if shown.fault else shown.mw
+    metered_mw = shown.believed_mw
     load_mw, known, smooth_mw = metered_mw, True, old.smooth_mw
     if load_mw is None:
         load_mw, known = meter.estimated(control, unit, inputs, before, expected_mw, away_s)

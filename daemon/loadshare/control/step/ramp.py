@@ -144,6 +144,6 @@ def after_write(
         old, new = was.setpoint, kept.setpoint
         if name in refused:
             new = new._replace(mw=old.mw, in_force=old.in_force and new.in_force, pattern=old.pattern)
-        rising, falling = map(delayed, old[1:3], new[1:3])
+        rising, falling = map(delayed, old.ramping_until, new.ramping_until)
         units.append(kept._replace(setpoint=new._replace(rising_until=rising, falling_until=falling)))
     return after._replace(units=tuple(units), history=after.history.without(refused, before.history))

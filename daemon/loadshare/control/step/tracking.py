@@ -35,7 +35,7 @@ def tracked(unit: UnitState, state: State, deadband_mw: float, now: float) -> tu
             )
     if mw is None and old.in_force:
         return None, old
-    return mw, Setpoint(old.mw if mw is None else mw, *old[1:3], in_force=False)
+    return mw, old.afresh(old.mw if mw is None else mw)
 
 
 def _stranded(unit: UnitState) -> bool:
