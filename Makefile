@@ -27,11 +27,10 @@ test-deploy: $(VENV)/.with-dev
 
 .PHONY: test-lowest test-vm
 
-# The commands, on the oldest versions that pyproject.toml allows, in an environment of their own.
+# All of `make test`, on the oldest versions that pyproject.toml allows, in an environment of their own.
 LOWEST := build/lowest
 test-lowest: $(LOWEST)/.installed
-	PYTHONDONTWRITEBYTECODE= $(LOWEST)/bin/pytest -n 3 --dist loadfile $(ARGS) \
-		$(addprefix tests/,audit cli opcua settings study web test_docs.py test_end_to_end.py)
+	PYTHONDONTWRITEBYTECODE= $(LOWEST)/bin/pytest -n 3 --dist loadfile $(ARGS)
 
 $(LOWEST)/.installed: pyproject.toml constraints.txt .ci/lowest.py
 	$(PYTHON) -m venv --clear $(LOWEST)

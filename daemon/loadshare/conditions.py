@@ -5,9 +5,15 @@ A text holds no live value, so that an alarm which persists stays one alarm.
 """
 
 import re
+from collections.abc import Iterable
 from typing import Literal, NamedTuple
 
 Severity = Literal["hold", "high", "low"]
+# In the order of their bits in the `alarms` tag, from 0. Consoles are wired to these, so none ever moves.
+GROUPS = (
+    *("trip", "demand", "unit", "licence", "analyser", "reserve", "signal"),
+    *("write", "link", "record", "control", "learning", "plan", "service"),
+)
 
 
 class Condition(NamedTuple):
@@ -45,7 +51,7 @@ CONDITIONS = {
         "Find the online or remote flag that chatters"),
     "let_go": Condition("hold", "control", 0,
         "loadshare has let go: the output has long been far from the demand, and {why}",
-        "Load the units by hand, and see why they stood. To resume at once, turn enable off and on"),
+        "See that the DCS has taken over, and why units stood. To resume at once, turn enable off and on"),
     "failed_check": Condition("hold", "control", 0, "the allocation failed its check: {why}",
         "A fault in loadshare: report it, with the log and the record"),
     "crash": Condition("hold", "control", 0, "the decision failed: {why}",
@@ -97,6 +103,9 @@ CONDITIONS = {
         "Mend the signal"),
     "bad_pin": Condition("low", "signal", 2, "{unit} runs without a pin: pin {why}",
         "Mend the signal. To keep the unit at its load, take it to local"),
+    "status_word": Condition("low", "signal", 0,
+        "{tag} has held more than 0 or 1, and every value but 0 counts as true",
+        "If it is a status word, give the tag its bit. If it is a state, list its true_values"),
     "frequency": Condition("low", "signal", 2, "frequency {why}",
         "Check the signal. On a grid that wanders, widen frequency_band_hz"),
     "pattern_unknown": Condition("low", "signal", 2, "{unit} {runs}: {why}",
@@ -159,8 +168,18 @@ def hold(code: str, **words: object) -> str:
 
 
 def remedies(reason: str) -> list[str]:
-    """For each cause that the reason for a hold gives."""
-    return [CONDITIONS[code].remedy for code, pattern in _HOLDS.items() if pattern.search(reason)]
+    return [condition.remedy for condition in _causes(reason)]
+
+
+def alarm_word(alarms: Iterable[Alarm], hold_reason: str = "") -> int:
+    """The `alarms` tag: a bit for each group that has a standing alarm, or a cause of the hold."""
+    groups = {each.group for each in (*(alarm.condition for alarm in alarms), *_causes(hold_reason))}
+    return sum(1 << GROUPS.index(group) for group in groups)
+
+
+def _causes(reason: str) -> list[Condition]:
+    """Each that the reason for a hold gives."""
+    return [CONDITIONS[code] for code, pattern in _HOLDS.items() if pattern.search(reason)]
 
 
 _HOLDS = {

@@ -4,8 +4,15 @@ import contextlib
 import gc
 import signal
 import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, NoReturn
 
 from loadshare.cli.arguments import Config
+from loadshare.cli.output import note
+from loadshare.errors import InputError
+
+if TYPE_CHECKING:
+    from loadshare.settings import Settings
 
 
 def run(config: Config) -> None:
@@ -15,13 +22,36 @@ def run(config: Config) -> None:
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda *_: sys.exit(0))
 
+    from loadshare.service.daemon import load_for_running
+    from loadshare.service.stacks import dump_on_abort
+
+    dump_on_abort()
+    try:
+        settings = load_for_running(config)
+    except OSError as error:
+        _give_up(error)
+    try:
+        _serve(config, settings)
+    except (InputError, OSError) as error:
+        _give_up(error)
+
+
+def _give_up(error: Exception) -> NoReturn:
+    """Status 2 would tell systemd that the configuration is wrong, and that no restart can help."""
+    with contextlib.suppress(OSError):
+        note(f"error: {error}")
+    sys.exit(1)
+
+
+def _serve(config: Path, settings: "Settings") -> None:
     import asyncio
 
     from loadshare.control.status import Observer
-    from loadshare.service.daemon import Daemon, load_for_running
+    from loadshare.opcua.channel import require_known_insides
+    from loadshare.service.daemon import Daemon
     from loadshare.service.logs import log, logging_to
 
-    settings = load_for_running(config)
+    require_known_insides()
     # What is loaded by now stays for good. A full collection that walked it would stop control for 0.1 s.
     gc.freeze()
     with logging_to(), contextlib.ExitStack() as stack:

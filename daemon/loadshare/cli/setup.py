@@ -129,5 +129,5 @@ async def _try_endpoint(settings: "Settings", opcua: "OpcUa", url: str, as_json:
 def _cells(row: dict[str, Any]) -> list[str]:
     verdict = f"FAIL: {row['problem']}" if row["problem"] else "ok"
     if row["warning"]:
-        verdict = f"before closed loop: {row['warning']}"
+        verdict = f"warning: {row['warning']}"
     return [*(shown(row[key]) for key in ("tag", "type", "access", "quality", "value")), verdict]

@@ -9,7 +9,7 @@ when nothing has changed since the last one. Each allocation carries its equal-l
 from loadshare.conditions import Alarm
 from loadshare.control.baseline import equal_loading
 from loadshare.control.cycle import FORCED_TRIGGERS, decide, still_holds
-from loadshare.control.decision import Allocation, Decision, Solution, State
+from loadshare.control.decision import Allocation, Capability, Decision, Solution, State
 from loadshare.control.grid import Grid
 from loadshare.control.memory import Memory, after_reload
 from loadshare.control.signals.pattern import in_force
@@ -22,6 +22,7 @@ __all__ = [
     "GOOD",
     "Alarm",
     "Allocation",
+    "Capability",
     "Decision",
     "Grid",
     "Health",

@@ -66,7 +66,7 @@ def _of_a_running_unit(lineup: Lineup, unit: UnitState) -> Iterator[Alarm]:
             yield alarm("pattern_unknown", name, runs=runs, why=f"pattern {code.fault}")
         elif pattern is None and value not in unit.config.pattern_by_code:
             what = f"the value {value:.0f}" if value % 1 == 0 else "the value of its tag"
-            yield alarm("pattern_unknown", name, runs=runs, why=f"no [[unit.pattern]] has {what}")
+            yield alarm("pattern_unknown", name, runs=runs, why=f"no configured pattern has {what}")
     noise = 2 * signals.stack.noise if signals.stack else 0.0
     most = (model.nox_limit or math.inf) * (1 + t.NOX_MARGIN)
     if inputs.nox is not None and inputs.nox.usable is None:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from cdesimplex import Work
 from loadshare.control import alarms, supervisor
 from loadshare.control.allocation import allocation_of
+from loadshare.control.capability import capability
 from loadshare.control.decision import Decision, State
 from loadshare.control.lineup import Lineup, line_up
 from loadshare.control.memory import Memory, UnitMemory
@@ -112,4 +113,5 @@ def _allocate(
     memory = memory._replace(
         state=state, target=target, units=tuple(units), paused_at=None, solution=found.solution
     )
-    return decision._replace(alarms=tuple(alarms.of_control(lineup, found, taken))), memory
+    able = capability(lineup, taken.loads_mw, found.solution.marginal_heat_rate)
+    return decision._replace(alarms=tuple(alarms.of_control(lineup, found, taken)), capability=able), memory

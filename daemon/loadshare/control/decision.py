@@ -101,8 +101,21 @@ class Allocation(NamedTuple):
         return saving_pct(self.cost, self.baseline_cost)
 
 
+class Capability(NamedTuple):
+    """The first five are the values of the tags of the same names. Ramps are in MW a minute."""
+
+    plant_high: float
+    plant_low: float
+    plant_ramp_up: float
+    plant_ramp_down: float
+    marginal_cost: float | None
+    reserve_up_mw: float
+    reserve_down_mw: float
+
+
 class Decision(NamedTuple):
     state: State
     reason: str
     alarms: tuple[Alarm, ...] = ()
     allocation: Allocation | None = None
+    capability: Capability | None = None  # of every cycle that steers or advises, also with no new allocation

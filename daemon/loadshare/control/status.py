@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
-from loadshare.control import Alarm, Allocation, Snapshot, State
+from loadshare.control import Alarm, Allocation, Capability, Snapshot, State
 from loadshare.learning.views import CurveView
 from loadshare.lookahead.outlook import Outlook
 from loadshare.settings import Settings
@@ -23,10 +23,12 @@ class Status:
     decision_seq: int | None  # its number in the audit record
     endpoint: str | None
     # Totals since the start: decisions, sessions, heartbeats, heartbeats_missed, writes_good,
-    # writes_refused, writes_unknown, writes_withheld. One that has not happened yet is absent.
+    # writes_refused, writes_unknown, writes_withheld, log_lines_dropped.
+    # One that has not happened yet is absent.
     counts: Mapping[str, int]
     curves: tuple[CurveView, ...] = ()  # what has been learnt
     outlook: Outlook | None = None  # the plan in force
+    capability: Capability | None = None  # None with `allocation`
 
 
 # Called on the control loop, at least once per heartbeat, so it must return at once.

@@ -22,7 +22,7 @@ def encode(knowledge: Knowledge) -> bytes:
         arrays[name] = np.array([*learnt.correction, learnt.fresh, watch.stepped, *watch.misses], dtype=float)
         arrays[f"{name}-periods"] = learnt.periods.rows
     file = io.BytesIO()
-    np.savez(file, allow_pickle=False, **arrays)
+    np.savez(file, **arrays)  # type: ignore[arg-type]  # no name is "allow_pickle"
     return file.getvalue()
 
 
@@ -31,6 +31,7 @@ def decode(blank: Knowledge, data: bytes) -> Knowledge:
     try:
         with np.load(io.BytesIO(data), allow_pickle=False) as file:
             arrays = {name: np.asarray(file[name], dtype=float) for name in file.files}
+        arrays.pop("allow_pickle", None)  # which release 0.2.0 stored by mistake under NumPy 2.1
         version, day, count = arrays["head"].tolist()
         if version != _VERSION or len(arrays) != 1 + 2 * count:
             raise ValueError("it is of another release, or incomplete")

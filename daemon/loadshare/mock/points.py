@@ -16,7 +16,7 @@ from loadshare.settings import FLAG_ROLES, NodeName, Tag, TagKey, pattern_code, 
 Raw = bool | int | float | str
 
 GOOD = StatusCodes.Good
-_COUNTERS = {"heartbeat", "dcs_heartbeat", "status", "pattern"}
+_COUNTERS = {"heartbeat", "dcs_heartbeat", "status", "alarms", "pattern"}
 _TYPE_OF = {bool: "Boolean", int: "Int32", str: "String"}
 
 
@@ -37,7 +37,12 @@ class Point:
     def meaning(self, key: TagKey, raw: Raw) -> float:
         tag = self.tags[key]
         if key.role in FLAG_ROLES:
-            return bool(raw) if tag.true_values is None else raw in tag.true_values
+            raw = raw if tag.bit is None else int(raw) // 2**tag.bit % 2
+            return (
+                bool(raw)
+                if tag.true_values is None
+                else pattern_key(raw) in map(pattern_key, tag.true_values)
+            )
         if key.role == "pattern":
             return pattern_code(raw)
         return float(raw) * tag.scale + tag.offset
@@ -49,7 +54,7 @@ class Point:
     def put(self, key: TagKey, value: float) -> None:
         if key.role in FLAG_ROLES:
             self.intent |= dict.fromkeys(self.twins(key), bool(value))
-            self.raw = max(self._states(), key=lambda raw: self._fit(key, raw))
+            self.raw = max(self._states(self.tags[key].bit), key=lambda raw: self._fit(key, raw))
         elif key.role == "pattern" and self.type_name == "String":
             self.raw = self.texts.get(value, pattern_key(value))
         else:
@@ -59,7 +64,10 @@ class Point:
         self.raw = raw
         self.intent = {key: bool(self.meaning(key, raw)) for key in self.intent}
 
-    def _states(self) -> list[Raw]:
+    def _states(self, bit: int | None) -> list[Raw]:
+        if bit is not None:  # the other bits of the word stay as they are
+            low, high = INTEGER_RANGES[self.type_name]
+            return [self.raw, ((int(self.raw) ^ 1 << bit) - low) % (high - low + 1) + low]
         if self.type_name == "Boolean":
             return [False, True]
         listed = [value for tag in self.tags.values() for value in tag.true_values or ()]
@@ -128,6 +136,8 @@ class Points:
 def _type_name(tags: Mapping[TagKey, Tag], types: Mapping[TagKey, str]) -> str:
     if chosen := [types[key] for key in tags if key in types]:
         return chosen[0]
+    if bits := [tag.bit for tag in tags.values() if tag.bit is not None]:
+        return "Int32" if max(bits) < 32 else "Int64"
     listed = [value for tag in tags.values() for value in tag.true_values or ()]
     numbers = {key: tag for key, tag in tags.items() if key.role not in FLAG_ROLES}
     if not numbers:

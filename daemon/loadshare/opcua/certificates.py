@@ -23,6 +23,7 @@ LIFETIME = timedelta(days=5 * 365)
 WARNING_PERIOD = timedelta(days=30)
 DER, PEM = serialization.Encoding.DER, serialization.Encoding.PEM
 _SUFFIXES = (".der", ".pem", ".crt", ".cer", ".crl")
+_ISSUERS = ("issuers", "issuer")
 _TRUST_IT = "trust the server with `loadshare cert CONFIG`"
 
 
@@ -114,21 +115,29 @@ def _load_key(data: bytes) -> object:
 
 
 def store(opcua: OpcUa) -> trust.Store:
-    """What we trust so far, and every revocation list that lies with it."""
-    pin, directory = opcua.server_certificate, opcua.trust_directory
-    beside = _contents(_listing(directory, (".crl",) if pin else _SUFFIXES))
-    lists = beside.revocations + _contents(_listing(directory / "crl", _SUFFIXES)).revocations
-    if pin is None:
-        return trust.Store(beside.certificates, lists)
-    own = _contents([pin] if os.path.lexists(pin) else [], "server_certificate")
-    lists += own.revocations + _contents(_listing(pin.parent, (".crl",)), "server_certificate").revocations
-    return trust.Store(own.certificates, lists, vouching=False)
+    """What we trust so far, and every revocation list that lies with it.
+
+    OPC 10000-12 lays a store out as trusted/certs, trusted/crl, issuers/certs and issuers/crl.
+    """
+    pin, folder = opcua.server_certificate, opcua.trust_directory
+    key, paths = "trust_directory", _listing(folder)
+    if pin is not None:
+        key, paths = "server_certificate", [pin] if os.path.lexists(pin) else []
+    folders = [folder, pin.parent] if pin else [folder]
+    stores = [each.parent.parent / name for each in folders if each.name == "certs" for name in _ISSUERS]
+    beside = [path for each in folders if pin for path in _listing(each, (".crl",))]
+    for each in (*folders, *(each.parent for each in folders), *stores):
+        beside += _listing(each / "crl")
+    trusted = _contents(paths, key)
+    issuers = _contents([path for each in stores for path in _listing(each / "certs")], key).certificates
+    lists = trusted.revocations + _contents(beside, key).revocations
+    return trust.Store(trusted.certificates, lists, pin is None, issuers, trusted.padded)
 
 
-def _listing(directory: Path, suffixes: tuple[str, ...]) -> list[Path]:
+def _listing(directory: Path, suffixes: tuple[str, ...] = _SUFFIXES) -> list[Path]:
     try:
         return sorted(path for path in directory.iterdir() if path.suffix.lower() in suffixes)
-    except FileNotFoundError:
+    except (FileNotFoundError, NotADirectoryError):
         return []
     except OSError as error:
         raise InputError(
@@ -136,11 +145,12 @@ def _listing(directory: Path, suffixes: tuple[str, ...]) -> list[Path]:
         ) from None
 
 
-def _contents(paths: list[Path], key: str = "trust_directory") -> files.Contents:
+def _contents(paths: list[Path], key: str) -> files.Contents:
     found = [files.read_contents(key, path, _TRUST_IT) for path in paths]
     return files.Contents(
         [each for file in found for each in file.certificates],
         [each for file in found for each in file.revocations],
+        [each for file in found for each in file.padded],
     )
 
 
@@ -173,8 +183,8 @@ async def distrust(
     return trust.objection(store(opcua), [certificate, *issuers], host, datetime.now(UTC))
 
 
-def overdue_lists(opcua: OpcUa, chain: Sequence[x509.Certificate]) -> Iterator[str]:
-    return trust.overdue_lists(store(opcua), chain, datetime.now(UTC))
+def reservations(opcua: OpcUa, chain: Sequence[x509.Certificate]) -> Iterator[str]:
+    return trust.reservations(store(opcua), chain, datetime.now(UTC))
 
 
 def thumbprint(certificate: x509.Certificate) -> str:

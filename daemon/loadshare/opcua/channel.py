@@ -16,6 +16,7 @@ from asyncua.client.ua_session import UaSession
 from asyncua.common.connection import SecureConnection, TransportLimits
 from asyncua.common.utils import Buffer
 
+from loadshare.errors import InputError
 from loadshare.opcua.failures import HungUp, status_name
 from loadshare.tasks import within
 
@@ -23,17 +24,44 @@ from loadshare.tasks import within
 logging.getLogger("asyncua").setLevel(logging.CRITICAL + 1)
 
 # Short, because a controller has few sessions and keeps a dead one for this long.
-SESSION_TIMEOUT_MS = 10_000
+SESSION_TIMEOUT_S = 10
 CLOSE_TIMEOUT_S = 0.5
+# Each name that we set, call or override inside asyncua, and the method of its own that has to use it.
+# An override that asyncua no longer calls would do nothing, and say nothing.
+INSIDES = (
+    ("_policy_ids", Client, "server_policy"),
+    ("server_policy", Client, "_add_user_auth"),
+    ("_make_protocol", UaClient, "connect_socket"),
+    ("_timeout", UaClient, "_make_protocol"),
+    ("ensure_publish_loop", UaSession, "create_subscription"),
+    ("_connection", UASocketProtocol, "_send_request"),
+    ("_fail_all_pending", UASocketProtocol, "connection_lost"),
+    ("_callbackmap", UASocketProtocol, "_fail_all_pending"),
+    ("_check_sym_header", SecureConnection, "receive_from_header_and_body"),
+    ("revolve_tokens", SecureConnection, "_check_sym_header"),
+)
+
+
+def require_known_insides() -> None:
+    def uses(name: str, owner: type, method: str) -> bool:
+        code = getattr(getattr(owner, method, None), "__code__", None)
+        return code is not None and name in code.co_names
+
+    if lost := [f"{row[0]} in {row[1].__name__}.{row[2]}" for row in INSIDES if not uses(*row)]:
+        raise InputError(
+            f"this release of asyncua has changed {', '.join(lost)}, on which loadshare's guards rest; "
+            "install the release that constraints.txt names"
+        )
 
 
 class Channel(Client):
-    def __init__(self, url: str, timeout_s: float) -> None:
+    def __init__(self, url: str, timeout_s: float, session_timeout_s: float = SESSION_TIMEOUT_S) -> None:
+        require_known_insides()
         super().__init__(url, timeout=timeout_s)
         self.uaclient = self._wire = _Wire(timeout_s)
         self.name = self.description = "loadshare"
         self.application_uri = self.product_uri = "urn:loadshare"
-        self.session_timeout = SESSION_TIMEOUT_MS
+        self.session_timeout = round(1000 * session_timeout_s)
         self.greeted = False  # something that speaks OPC UA has answered
 
     def secure(self, policy: Any) -> None:
@@ -62,7 +90,7 @@ class Channel(Client):
             await self.open_secure_channel(renew=True)
             self.uaclient.revolve_security_token()
 
-    async def close(self) -> None:
+    async def aclose(self) -> None:
         """Takes leave if the server still listens. The socket goes whatever happens."""
         try:
             with contextlib.suppress(Exception):

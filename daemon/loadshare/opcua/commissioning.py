@@ -1,14 +1,16 @@
 """Tries a server as the daemon would, without writing to it: `check --connect`."""
 
 import asyncio
+import contextlib
 import time
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from asyncua import ua
 
+from loadshare.opcua import plausibility
 from loadshare.opcua.browsing import access_name, plain
-from loadshare.opcua.connection import subscribe
+from loadshare.opcua.connection import UNPROVEN, subscribe
 from loadshare.opcua.cross_check import LATE_S, CrossCheck
 from loadshare.opcua.failures import LinkError
 from loadshare.opcua.feed import Feed
@@ -22,16 +24,22 @@ _DEMAND, _DCS_HEARTBEAT = TagKey("", "demand"), TagKey("", "dcs_heartbeat")
 
 
 class Trial(NamedTuple):
-    rows: list[dict[str, Any]]  # one for each tag: a fault is a `problem`, or a `warning` if it is unused
+    rows: list[
+        dict[str, Any]
+    ]  # one for each tag: with its `problem`, or a `warning` of what would not stop us
     warnings: list[str]
 
 
 async def try_endpoint(settings: Settings, opcua: OpcUa, url: str) -> Trial:
     """All that the daemon does, short of writing. Raises what would keep it from having a session."""
     slow = SlowTags()
-    async for _ in slow.read(opcua, url, settings.mapped_tags):
-        pass
-    async with open_session(opcua, url) as session:
+    async with contextlib.AsyncExitStack() as stack:
+        session = await stack.enter_async_context(open_session(opcua, url))
+        for key, tag in settings.mapped_tags.items():
+            await slow.read(session, key, tag)
+            if key in slow.stalling:  # the session is held up behind it
+                await stack.aclose()
+                session = await stack.enter_async_context(open_session(opcua, url))
         points = await resolve(session, settings, settings.mapped_tags, slow.stalling)
         answering = [point for point in points if point.key not in slow.stalling]
         levels = await session.read([point.node for point in answering], ua.AttributeIds.UserAccessLevel)
@@ -51,7 +59,13 @@ async def try_endpoint(settings: Settings, opcua: OpcUa, url: str) -> Trial:
                 or _use_problem(point, may)
                 or _value_problem(point, feed, settings)
             )
-            rows.append(_row(point, may, problem, used=point.key in in_use))
+            doubt = None if problem else plausibility.doubt(point, feed, settings)
+            if doubt and doubt.grave:
+                problem, doubt = doubt.text, None
+            if problem and point.key not in in_use:
+                rows.append(_row(point, may, None, f"before closed loop: {problem}"))
+            else:
+                rows.append(_row(point, may, problem, doubt.text if doubt else None))
         return Trial(rows, list(_warnings(feed)))
 
 
@@ -73,6 +87,8 @@ async def _watch(feed: Feed, slow: SlowTags, dcs_timeout_s: float) -> None:
 def _warnings(feed: Feed) -> Iterator[str]:
     session, asked_ms = feed.session, feed.session.opcua.publish_ms
     yield from session.certificate_warnings()
+    if session.address != session.url:
+        yield f"it is a discovery server, and leads to {session.address}; that is the server in use"
     if session.service_level < HEALTHY:
         yield f"the server is degraded: its ServiceLevel is {session.service_level}, under {HEALTHY}"
     if feed.publish_ms > asked_ms:
@@ -88,7 +104,7 @@ def _warnings(feed: Feed) -> Iterator[str]:
         )
 
 
-def _row(point: Point, access: str, problem: str | None, *, used: bool) -> dict[str, Any]:
+def _row(point: Point, access: str, problem: str | None, warning: str | None) -> dict[str, Any]:
     exists = not (point.problem or "").startswith("the server has no ")
     return {
         "tag": str(point.key),
@@ -98,8 +114,8 @@ def _row(point: Point, access: str, problem: str | None, *, used: bool) -> dict[
         "access": access if exists else None,
         "quality": quality(point.first) if exists else None,
         "value": plain(_shown(point)) if exists else None,
-        "problem": problem if used else None,
-        "warning": None if used else problem,
+        "problem": problem,
+        "warning": warning,
     }
 
 
@@ -119,8 +135,8 @@ def _value_problem(point: Point, feed: Feed, settings: Settings) -> str | None:
     if point.key.role == "pattern" and value is not None:
         known = settings.units[settings.unit_index[point.key.unit]].pattern_by_code
         return None if value in known else "no [[unit.pattern]] has its value; add one, if only with that key"
-    if point.key == _DEMAND and value is not None and not 0 <= value <= 2 * settings.capacity_mw:
-        return "it is negative, or above twice the plant's capacity; check its scale"
+    if point.key == _DEMAND and value is not None and value < 0:
+        return "it is negative; check its scale"
     return None
 
 
@@ -128,6 +144,8 @@ def _use_problem(point: Point, access: str) -> str | None:
     if point.key.role in OUTPUT_ROLES:
         if point.node_type == UNKNOWN_TYPE:
             return "the server does not yet tell its type; try again once its source is connected"
+        if point.unproven:
+            return UNPROVEN
         return "this user may not write it" if access in ("none", "read") else None
     reading = point.reading(point.first)
     if point.node_type == "String" and reading.quality == "BadTypeMismatch":

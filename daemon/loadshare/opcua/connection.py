@@ -1,9 +1,10 @@
 """A working session with its tags resolved and subscribed: readings in, the outcomes of writes out."""
 
+import asyncio
 import math
 import time
-from collections.abc import Iterator, Mapping
-from typing import NamedTuple
+from collections.abc import Container, Iterator, Mapping
+from typing import NamedTuple, NoReturn
 
 from asyncua import ua
 
@@ -15,9 +16,12 @@ from loadshare.opcua.feed import Feed
 from loadshare.opcua.points import ASIDE_ROLES, UNKNOWN_TYPE, Point, tags_in_use
 from loadshare.opcua.resolving import resolve
 from loadshare.opcua.session import HEALTHY, Session
+from loadshare.opcua.side_session import SideSession
 from loadshare.opcua.slow_tags import SlowTags
 from loadshare.settings import OUTPUT_ROLES, Settings, TagKey
 
+RETRY_S = 2
+UNPROVEN = "its array has given no value yet, so a write to one element might replace it whole"
 # After these the server may have applied the write, or may yet.
 _UNSURE = (
     *("Uncertain", "BadTimeout", "BadRequestTimeout", "BadRequestInterrupted", "BadRequestCancelled"),
@@ -49,9 +53,9 @@ class Connection:
         self._outputs = {point.key: point for point in points if point.key.role in OUTPUT_ROLES}
         self.grids = {key.unit: point.grid for key, point in self._outputs.items() if key.role == "setpoint"}
         self._untyped: set[TagKey] = set()
-        check = CrossCheck(feed, slow, settings.control.dcs_timeout_s)
-        self.session.tasks.start("cross-check", check.run())
-        self.session.tasks.start("slow tags", check.run_aside())
+        self.session.tasks.start("cross-check", CrossCheck(feed, slow, settings.control.dcs_timeout_s).run())
+        self.session.tasks.start("side session", SideSession(feed, slow).run())
+        self.session.tasks.start("latecomers", self._keep_trying())
 
     @property
     def alive(self) -> bool:
@@ -76,12 +80,18 @@ class Connection:
             yield alarm("slow_tag", key.unit, tag=key)
         for key in sorted(self._untyped):
             yield alarm("output_refused", key.unit, what=f"does not yet tell the type of {key}")
+        for key, point in self._outputs.items():
+            if key.role == "setpoint" and (why := _barred(point)):
+                yield alarm("output_refused", key.unit, what=f"is not sent {key}: {why}")
+        for key in sorted(self.feed.words):
+            yield alarm("status_word", key.unit, tag=key)
 
     async def write(self, values: Mapping[TagKey, float]) -> dict[TagKey, Outcome]:
         """The only place that writes, and only to output tags. Each tag has its own outcome."""
         if not all(map(math.isfinite, values.values())):
             raise ValueError(f"refusing to send a value that is not finite: {values}")
         outcomes = dict.fromkeys(values, Outcome("withheld", "the session had ended"))
+        barred = {key: Outcome("refused", why) for key in values if (why := _barred(self._outputs[key]))}
 
         async def send(keys: list[TagKey]) -> list[TagKey]:
             request = ua.WriteParameters([self._outputs[key].write_value(values[key]) for key in keys])
@@ -101,25 +111,42 @@ class Connection:
 
         if self.alive:
             try:
-                await self.session.in_batches("write", list(values), send)
+                await self.session.in_batches("write", [key for key in values if key not in barred], send)
                 self._untyped.difference_update(values)
                 if mistyped := [key for key, (_, reason) in outcomes.items() if reason == "BadTypeMismatch"]:
-                    await self._find_types(mistyped)
+                    # Nothing is sent again: the next decision rounds for the new type, and is recorded first.
+                    _require(await self._resolve_again(mistyped, self._slow))
             except Exception as error:  # any failure of the session itself
                 self.session.fail(f"a write failed: {describe(error)}")
-        return outcomes
+        return outcomes | barred
 
-    async def _find_types(self, keys: list[TagKey]) -> None:
-        """Nothing is sent again here: the next decision rounds for the new type, and is recorded first."""
+    async def _resolve_again(self, keys: list[TagKey], unread: Container[TagKey] = ()) -> list[Point]:
         tags = {key: self._outputs[key].tag for key in keys}
-        points = await resolve(self.session, self._settings, tags, self._slow)
-        _require(points)
+        points = await resolve(self.session, self._settings, tags, unread)
         for point in points:
             self._outputs[point.key] = point
             if point.key.role == "setpoint":
                 self.grids[point.key.unit] = point.grid
-            if point.node_type == UNKNOWN_TYPE:
+            if point.node_type == UNKNOWN_TYPE and not point.unproven:
                 self._untyped.add(point.key)
+        return points
+
+    async def _keep_trying(self) -> NoReturn:
+        """For the tags that the session began without. It needs no second session."""
+        feed, slow = self.feed, self._slow
+        while True:
+            for key in [key for key, point in self._outputs.items() if _barred(point)]:
+                if not slow.resting(key) and key not in slow.stalling:
+                    try:
+                        await self._resolve_again([key])
+                    except TimeoutError:
+                        slow.rest([key])
+            await asyncio.sleep(RETRY_S)
+            await _monitor_aside(feed, slow)
+
+
+def _barred(point: Point) -> str | None:
+    return point.problem or (UNPROVEN if point.unproven else None)
 
 
 def _outcome(code: int) -> Outcome:
@@ -147,17 +174,40 @@ async def subscribe(session: Session, points: list[Point], slow: SlowTags) -> Fe
     await feed.subscribe()
     usable = [key for key, point in feed.points.items() if point.problem is None]
     await feed.monitor([key for key in usable if key.role not in ASIDE_ROLES])
-    aside = [key for key in usable if key.role in ASIDE_ROLES and not slow.suspected(key)]
-    try:
-        await feed.monitor([key for key in aside if key not in slow.stalling])
-    except TimeoutError:
-        slow.suspect(aside)
-    except ua.UaStatusCodeError as error:
-        feed.refused |= dict.fromkeys(aside, status_name(error.code))
+    await _monitor_aside(feed, slow)
     # These have not been read, and the first decision should not be made without them.
     awaited = [key for key in feed.sampling_ms if key in slow]
     await feed.hear_of(awaited, session.opcua.timeout_s)
     return feed
+
+
+async def _monitor_aside(feed: Feed, slow: SlowTags) -> None:
+    """Some servers read a tag before they monitor it. So after a stall each is tried alone, to name it."""
+    aside = (
+        p for p in feed.points.values() if p.key.role in ASIDE_ROLES and (p.node.is_null() or not p.problem)
+    )
+    lacking = [point.key for point in aside if feed.lacks(point.key)]
+    ready = [key for key in lacking if not slow.resting(key) and key not in slow.stalling]
+    groups = [[key for key in ready if slow.blameless(key)], *([k] for k in ready if not slow.blameless(k))]
+    for group in filter(None, groups):
+        try:
+            for key in group:
+                node = await feed.session.locate(feed.points[key].tag)
+                feed.points[key] = feed.points[key]._replace(node=node or ua.NodeId(), problem=None)
+            await feed.monitor(group)
+        except TimeoutError:
+            return slow.rest(group)
+        except ua.UaStatusCodeError as error:
+            feed.refused |= dict.fromkeys(group, status_name(error.code))
+    return None
+
+
+async def require_tags(session: Session, old: Settings, new: Settings, slow: Container[TagKey]) -> None:
+    """Raises if this server lacks what a reload asks for. An analyser that was missing before may stay so."""
+    before, tags = tags_in_use(old), tags_in_use(new)
+    kept = {key for key, tag in tags.items() if before.get(key) == tag}
+    points = await resolve(session, new, tags, {key for key in kept if key in slow})
+    _require([point for point in points if point.key not in kept or point.key.role not in ASIDE_ROLES])
 
 
 def _require(points: list[Point]) -> None:

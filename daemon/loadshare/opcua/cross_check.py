@@ -12,18 +12,15 @@ import time
 from collections.abc import Mapping
 from typing import NoReturn
 
-import structlog
 from asyncua import ua
 
 from loadshare.control import Reading
-from loadshare.opcua.failures import LinkError, describe
+from loadshare.opcua.failures import LinkError
 from loadshare.opcua.feed import READ_BACK_ROLES, Feed, alike
 from loadshare.opcua.points import ASIDE_ROLES
 from loadshare.opcua.session import NAMESPACES, SERVER_STATE, SERVICE_LEVEL, raw_value
 from loadshare.opcua.slow_tags import SlowTags
 from loadshare.settings import TagKey
-
-log = structlog.get_logger()
 
 HEALTH_S = 1  # between reads of the server's state and ServiceLevel
 CROSS_CHECK_S = 10  # at the latest, whatever the tick
@@ -41,7 +38,7 @@ class CrossCheck:
         self._still_s = min(dcs_timeout_s / 3, 1.5)
         self._behind: dict[TagKey, tuple[float, int]] = {}  # since when, and its count of notifications then
         self._started = self._checked_at = time.monotonic()
-        self._asked, self._suspicion = feed.check_asked, asyncio.Event()
+        self._asked = feed.check_asked
         # What the server has promised: a change within the first, some message within the second.
         self._lag_s = (2 * feed.publish_ms + max(feed.sampling_ms.values(), default=0)) / 1000 + 0.5
         self._silence_s = 1.2 * feed.keep_alive_ms / 1000
@@ -77,14 +74,16 @@ class CrossCheck:
         own = [SERVER_STATE, SERVICE_LEVEL, *[NAMESPACES] * bool(keys)]
         state, level, *values = await session.read([*own, *self._nodes(plant)])
         session.note_health(state, level)
-        if keys and list(raw_value(values.pop(0)) or ())[: len(session.namespaces)] != session.namespaces:
-            raise LinkError("the server's namespaces moved")
+        if keys:
+            namespaces = list(raw_value(values.pop(0)) or ())
+            if namespaces[: len(session.namespaces)] != session.namespaces:
+                raise LinkError("the server's namespaces moved")
+            session.namespaces = namespaces  # an analyser's driver may add its own late
         self._compare(dict(zip(plant, values, strict=True)), notified)
         try:
             self._compare(dict(zip(units, await session.read(self._nodes(units)), strict=True)), notified)
         except TimeoutError:
             self._slow.suspect(units)
-            self._suspicion.set()
             session.note_health(*await session.read([SERVER_STATE, SERVICE_LEVEL]))
 
     def _nodes(self, keys: list[TagKey]) -> list[ua.NodeId]:
@@ -93,7 +92,7 @@ class CrossCheck:
     def _compare(self, found: Mapping[TagKey, ua.DataValue], notified: Mapping[TagKey, int]) -> None:
         for key, data in found.items():
             if self._feed.notified[key] == notified[key]:  # or the notification may be the newer
-                self._weigh(key, self._feed.points[key].reading(data))
+                self._weigh(key, self._feed.reading(key, data))
 
     def _weigh(self, key: TagKey, read: Reading) -> None:
         feed, now = self._feed, time.monotonic()
@@ -113,46 +112,6 @@ class CrossCheck:
                 del self._behind[key]
             elif now - since > self._lag_s + LATE_S:
                 raise LinkError(f"{key} changed, but the subscription did not say so")
-
-    async def run_aside(self) -> NoReturn:
-        """Checks the tags that may be slow. Nothing that goes wrong here costs the session."""
-        feed, pause_s, said = self._feed, HEALTH_S, None
-        before = dict.fromkeys(feed.points, 1)  # the first notification only repeats what the server had
-        while True:
-            await _wait(self._suspicion, pause_s)
-            self._suspicion.clear()
-            notified, pause_s = feed.notified.copy(), CROSS_CHECK_S
-            tags = {
-                key: point.tag
-                for key, point in feed.points.items()
-                if key in self._slow
-                if notified[key] <= before[key] or self._slow.suspected(key) or key in self._slow.stalling
-            }
-            before = {key: notified[key] for key in feed.points}
-            try:
-                reads = self._slow.read(self._session.opcua, self._session.url, tags)
-                async with contextlib.aclosing(reads):
-                    async for found in reads:
-                        await self._take_aside(found, before)
-            except Exception as error:
-                if said != (said := describe(error)):
-                    log.warning("quiet tags are not checked: no second session", reason=said)
-
-    async def _take_aside(self, found: Mapping[TagKey, ua.DataValue], notified: Mapping[TagKey, int]) -> None:
-        feed = self._feed
-        for key, data in found.items():
-            read = feed.points[key].reading(data)
-            # A unit is not given up because a read is slow, while the subscription vouches for it.
-            if feed.notified[key] == notified[key] and (
-                key not in self._slow.stalling or key.role in ASIDE_ROLES
-            ):
-                feed.take(key, read)
-            if (
-                key not in feed.sampling_ms
-                and read.usable is not None
-                and not feed.points[key].node.is_null()
-            ):
-                await feed.monitor([key])
 
 
 async def _wait(event: asyncio.Event, seconds: float) -> None:

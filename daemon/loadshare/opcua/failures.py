@@ -42,6 +42,15 @@ def status_name(code: int) -> str:
     return ua.StatusCode(ua.UInt32(code & 0xFFFF0000)).name
 
 
+def status_of(error: BaseException) -> str | None:
+    """What the server answered, or said as it hung up, to cause this."""
+    if isinstance(error, ua.UaStatusCodeError):
+        return status_name(error.code)
+    if isinstance(error, HungUp):
+        return error.status
+    return None if error.__cause__ is None else status_of(error.__cause__)
+
+
 def with_remedy(status: str) -> str:
     return status + next((f"; {text}" for starts, text in _REMEDIES.items() if status.startswith(starts)), "")
 

@@ -14,10 +14,10 @@ from loadshare.control import Reading
 from loadshare.opcua.failures import LinkError, status_name, with_remedy
 from loadshare.opcua.points import ASIDE_ROLES, Point
 from loadshare.opcua.session import Session
-from loadshare.settings import TagKey
+from loadshare.settings import OUTPUT_ROLES, TagKey
 
 READ_BACK_ROLES = frozenset({"setpoint", "heartbeat"})
-_WRITE_ONLY_ROLES = frozenset({"advice", "status", "imbalance"})
+_WRITE_ONLY_ROLES = OUTPUT_ROLES - READ_BACK_ROLES
 KEEP_ALIVE_MS = 1000
 _ENDED = ("BadNoSubscription", "BadSession", "BadSecureChannel")
 
@@ -30,12 +30,14 @@ class Feed:
         self.points = {point.key: point for point in points if point.key.role not in _WRITE_ONLY_ROLES}
         self.on_change: OnChange = lambda *_: None
         self.values: dict[str, dict[str, Reading]] = defaultdict(dict)  # by unit, then role
+        self.words: set[TagKey] = set()  # flags whose nodes have held more than 0 or 1
         for key, point in self.points.items():
-            self.values[key.unit][key.role] = point.reading(point.first)
+            self.values[key.unit][key.role] = self.reading(key, point.first)
         self.told = {key: self[key] for key in self.points}  # the subscription's last word on each
         self.notified: Counter[TagKey] = Counter()
         self.sampling_ms: dict[TagKey, float] = {}  # as granted, for each tag that is monitored
         self.refused: dict[TagKey, str] = {}
+        self._items: dict[TagKey, int] = {}  # the server's number for each
         self.dcs_moved_at: float | None = None
         self.heard_at = time.monotonic()
         self.publish_ms = self.keep_alive_ms = 0.0  # as granted
@@ -44,6 +46,16 @@ class Feed:
 
     def __getitem__(self, key: TagKey) -> Reading:
         return self.values[key.unit][key.role]
+
+    def reading(self, key: TagKey, data: ua.DataValue) -> Reading:
+        if self.points[key].is_a_word(data):
+            self.words.add(key)
+        return self.points[key].reading(data)
+
+    def lacks(self, key: TagKey) -> bool:
+        """Whether nothing will be heard of a tag until it is monitored again."""
+        unheard = key not in self.sampling_ms and not self.notified[key]
+        return unheard or key in self.refused or self.told[key].quality == "BadNodeIdUnknown"
 
     def cross_check_soon(self) -> None:
         self.check_asked.set()
@@ -77,6 +89,9 @@ class Feed:
 
     async def monitor(self, keys: list[TagKey]) -> None:
         handles = {key: handle for handle, key in enumerate(self._keys)}
+        if old := [self._items.pop(key) for key in keys if key in self._items]:
+            request = ua.DeleteMonitoredItemsParameters(self._id, old)
+            await self.session.client.uaclient.delete_monitored_items(request)
         results = await self.session.in_batches(
             "monitor",
             [_item(handles[key], self.points[key]) for key in keys],
@@ -86,10 +101,15 @@ class Feed:
         )
         for key, result in zip(keys, results, strict=True):
             if result.StatusCode.is_good():
-                self.sampling_ms[key] = result.RevisedSamplingInterval
+                self.sampling_ms[key], self._items[key] = (
+                    result.RevisedSamplingInterval,
+                    result.MonitoredItemId,
+                )
                 self.refused.pop(key, None)
             else:
                 self.refused[key] = status_name(result.StatusCode.value)
+                if key.role in ASIDE_ROLES and self[key].usable is None:
+                    self.take(key, Reading(None, self.refused[key]))
         self.heard_at = time.monotonic()
 
     def refusal(self, key: TagKey) -> str | None:
@@ -135,7 +155,7 @@ class Feed:
                 for item in notification.MonitoredItems or ():
                     key = self._keys[item.ClientHandle]
                     self.notified[key] += 1
-                    self.told[key] = self.points[key].reading(item.Value)
+                    self.told[key] = self.reading(key, item.Value)
                     self.take(key, self.told[key])
         self._published.set()
 

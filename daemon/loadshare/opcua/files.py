@@ -4,6 +4,7 @@ import contextlib
 import os
 import re
 import stat
+from collections.abc import Sequence
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import NamedTuple
@@ -19,6 +20,7 @@ _PEM_BLOCK = re.compile(r"-----BEGIN (CERTIFICATE|X509 CRL)-----.*?-----END \1--
 class Contents(NamedTuple):
     certificates: list[x509.Certificate]
     revocations: list[x509.CertificateRevocationList]
+    padded: Sequence[x509.Certificate] = ()  # those of a file that goes on with something else
 
 
 def read(key: str, path: Path, remedy: str) -> bytes:
@@ -57,7 +59,8 @@ def read_contents(key: str, path: Path, remedy: str) -> Contents:
             try:
                 found.revocations.append(x509.load_der_x509_crl(data))
             except ValueError:
-                found.certificates.extend(der_chain(data))
+                chain, rest = der_chain(data)
+                found = Contents(chain, [], chain if rest else ())
         if not any(found):
             raise ValueError("empty")
     except (ValueError, x509.InvalidVersion):
@@ -67,15 +70,20 @@ def read_contents(key: str, path: Path, remedy: str) -> Contents:
     return found
 
 
-def der_chain(data: bytes) -> list[x509.Certificate]:
-    """OPC UA sends a chain as one certificate after another."""
-    found = []
+def der_chain(data: bytes) -> tuple[list[x509.Certificate], bytes]:
+    """OPC UA sends a chain as one certificate after another. Some servers pad it: that is returned too."""
+    found: list[x509.Certificate] = []
     while data:
         digits = data[1] & 0x7F if len(data) > 1 else 0
         end = 2 + digits + int.from_bytes(data[2 : 2 + digits])
-        found.append(x509.load_der_x509_certificate(data[:end]))
+        try:
+            found.append(x509.load_der_x509_certificate(data[:end]))
+        except ValueError:
+            if not found:
+                raise
+            break
         data = data[end:]
-    return found
+    return found, data
 
 
 def write(files: dict[Path, tuple[bytes, int]]) -> None:

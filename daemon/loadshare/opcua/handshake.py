@@ -12,7 +12,7 @@ from cryptography.hazmat.primitives.asymmetric import rsa
 
 from loadshare.opcua import certificates, files, login, trust
 from loadshare.opcua.channel import Channel
-from loadshare.opcua.failures import TRUST_US, HungUp, LinkError, describe
+from loadshare.opcua.failures import TRUST_US, HungUp, LinkError, describe, status_of
 from loadshare.settings import OpcUa
 
 _POLICIES = (  # strongest first
@@ -33,10 +33,14 @@ class Offer(NamedTuple):
     policy: Any = security_policies.SecurityPolicyNone
     chain: tuple[x509.Certificate, ...] = ()  # the server's certificate and its issuers, not yet judged
     our_issuers: bool = True  # whether they are sent with our certificate
+    application: str | None = None  # the URI of the server that was listed there
+    referred: bool = False  # the address is not the configured one, but a discovery server's word
+    padded: bool = False  # bytes that are no certificate followed the chain
 
 
 class Opened(NamedTuple):
     channel: Channel
+    address: str
     certificates: dict[str, x509.Certificate]  # by whose it is
     warnings: list[str]
 
@@ -49,25 +53,23 @@ class _TurnedAway(LinkError):
     """No session was had at this address, and no login was sent."""
 
 
-async def connect(opcua: OpcUa, url: str) -> Opened:
+async def connect(opcua: OpcUa, url: str, session_timeout_s: float) -> Opened:
     """The caller closes the channel."""
-    refusal: BaseException | None = None
-    async with contextlib.aclosing(_ways_in(opcua, url)) as ways:
+    refusals: list[BaseException] = []
+    async with contextlib.aclosing(_ways_in(opcua, url, refusals)) as ways:
         async for offer in ways:
-            channel = Channel(offer.url, opcua.timeout_s)
+            channel = Channel(offer.url, opcua.timeout_s, session_timeout_s)
             try:
                 return await _enter(channel, opcua, offer, urlsplit(url).hostname or "")
             except BaseException as error:
-                await channel.close()
-                # Only the first way is the configured one, so only its failure is worth telling.
-                if not isinstance(error, _TurnedAway) and not (refusal and isinstance(error, OSError)):
+                await channel.aclose()
+                if not isinstance(error, _TurnedAway) and not (refusals and isinstance(error, OSError)):
                     raise
-                refusal = refusal or error
-    assert refusal is not None
-    raise refusal
+                refusals.append(error)
+    raise refusals[0]  # the first way is the configured one
 
 
-async def _ways_in(opcua: OpcUa, url: str) -> AsyncGenerator[Offer, None]:
+async def _ways_in(opcua: OpcUa, url: str, refusals: list[BaseException]) -> AsyncGenerator[Offer, None]:
     """The configured address comes first, since servers often give a name that only they can resolve."""
     if opcua.security == "none":
         yield Offer(url)
@@ -76,7 +78,7 @@ async def _ways_in(opcua: OpcUa, url: str) -> AsyncGenerator[Offer, None]:
     except _NoDiscovery as error:
         if opcua.security == "none":
             return
-        known = [each for each in certificates.store(opcua).certificates if trust.application_uris(each)]
+        known = [each for each in certificates.store(opcua).certificates if trust.may_be_a_server(each)]
         fit = [each for each in known if not await certificates.distrust(opcua, each, "")]
         if not known:
             raise LinkError(
@@ -90,22 +92,33 @@ async def _ways_in(opcua: OpcUa, url: str) -> AsyncGenerator[Offer, None]:
         yield offer._replace(url=url)
         if certificates.load_identity(opcua).issuers:  # some servers cannot read a chain
             yield offer._replace(url=url, our_issuers=False)
-    if offer.url != url and urlsplit(offer.url).port:
-        yield offer
+    # A server that is only full or busy may advertise the address of its clone, or of another plant.
+    if offer.url != url and urlsplit(offer.url).port and offer.application:
+        sessionless = any(status_of(each) == "BadServiceUnsupported" for each in refusals)
+        if sessionless or await _is_discovery_server(opcua, url):
+            yield offer._replace(referred=True)
+
+
+async def _is_discovery_server(opcua: OpcUa, url: str) -> bool:
+    async with contextlib.aclosing(Channel(url, opcua.timeout_s)) as channel:
+        with contextlib.suppress(OSError, ua.UaError):
+            await channel.open()
+            kinds = {each.ApplicationType for each in await channel.find_servers() or ()}
+            return ua.ApplicationType.DiscoveryServer in kinds
+    return False
 
 
 async def server_offer(opcua: OpcUa, url: str) -> Offer:
     """The strongest modern policy that the server offers in our mode."""
-    channel = Channel(url, opcua.timeout_s)
-    try:
-        await channel.open()
-        endpoints = await channel.get_endpoints()
-    except (*_REFUSALS, TimeoutError) as error:
-        if not channel.greeted:
-            raise
-        raise _NoDiscovery(f"the server does not list its endpoints openly ({describe(error)})") from error
-    finally:
-        await channel.close()
+    async with contextlib.aclosing(Channel(url, opcua.timeout_s)) as channel:
+        try:
+            await channel.open()
+            endpoints = await channel.get_endpoints()
+        except (*_REFUSALS, TimeoutError) as error:
+            if not channel.greeted:
+                raise
+            why = describe(error)
+            raise _NoDiscovery(f"the server does not list its endpoints openly ({why})") from error
     if not endpoints:
         raise _NoDiscovery("the server lists no endpoints")
     return _choose(opcua, endpoints)
@@ -116,7 +129,9 @@ def _choose(opcua: OpcUa, endpoints: list[ua.EndpointDescription]) -> Offer:
         with contextlib.suppress(ua.UaError):
             endpoint = Channel.find_endpoint(endpoints, _MODES[opcua.security], policy.URI)
             if endpoint.ServerCertificate or opcua.security == "none":
-                return Offer(str(endpoint.EndpointUrl), policy, _chain(endpoint.ServerCertificate))
+                chain, padded = _chain(endpoint.ServerCertificate)
+                application = endpoint.Server.ApplicationUri
+                return Offer(str(endpoint.EndpointUrl), policy, chain, application=application, padded=padded)
     if opcua.security == "none":
         raise LinkError('the server offers no unsecured endpoint; remove security = "none"')
     offers = {f"{str(e.SecurityPolicyUri).rpartition('#')[2]}/{e.SecurityMode.name}" for e in endpoints}
@@ -127,15 +142,16 @@ def _choose(opcua: OpcUa, endpoints: list[ua.EndpointDescription]) -> Offer:
     )
 
 
-def _chain(der: bytes | None) -> tuple[x509.Certificate, ...]:
+def _chain(der: bytes | None) -> tuple[tuple[x509.Certificate, ...], bool]:
     try:
-        return tuple(files.der_chain(der or b""))
+        chain, rest = files.der_chain(der or b"")
     except (ValueError, x509.InvalidVersion):
         raise LinkError("the server's certificate is malformed; have it issued again") from None
+    return tuple(chain), bool(rest)
 
 
 async def _enter(channel: Channel, opcua: OpcUa, offer: Offer, host: str) -> Opened:
-    opened = Opened(channel, {}, [])
+    opened = Opened(channel, offer.url, {}, [trust.PADDED] if offer.padded else [])
     secured = opcua.security != "none"
     if secured:
         await _judge(opened, opcua, offer.chain, host)
@@ -153,11 +169,19 @@ async def _enter(channel: Channel, opcua: OpcUa, offer: Offer, host: str) -> Ope
     endpoint = channel.find_endpoint(created.ServerEndpoints, _MODES[opcua.security], offer.policy.URI)
     token = login.choose(opcua, endpoint)
     if opcua.username and not secured:
-        await _seal_for(opened, opcua, _chain(created.ServerCertificate or endpoint.ServerCertificate), host)
-    if server := opened.certificates.get("server's"):
-        _require_uri(server, endpoint.Server.ApplicationUri)
+        chain, _ = _chain(created.ServerCertificate or endpoint.ServerCertificate)
+        await _seal_for(opened, opcua, chain, host)
+    if (server := opened.certificates.get("server's")) or offer.referred:
+        _require_application(offer, server, await _application(channel, offer, endpoint))
     await login.activate(channel, opcua, endpoint, token)
     return opened
+
+
+async def _application(channel: Channel, offer: Offer, endpoint: ua.EndpointDescription) -> str | None:
+    """Who the server says that it is. Before 1.04, servers were advised to say so only in GetEndpoints."""
+    if uri := endpoint.Server.ApplicationUri or (None if offer.referred else offer.application):
+        return uri
+    return next(filter(None, (each.Server.ApplicationUri for each in await channel.get_endpoints())), None)
 
 
 async def _judge(opened: Opened, opcua: OpcUa, chain: tuple[x509.Certificate, ...], host: str) -> None:
@@ -166,7 +190,7 @@ async def _judge(opened: Opened, opcua: OpcUa, chain: tuple[x509.Certificate, ..
     if not isinstance(chain[0].public_key(), rsa.RSAPublicKey):
         raise LinkError("the server's certificate has no RSA key, which its policy needs; give it one")
     opened.certificates["server's"] = chain[0]
-    opened.warnings.extend(certificates.overdue_lists(opcua, chain))
+    opened.warnings.extend(certificates.reservations(opcua, chain))
 
 
 def _secure(opened: Opened, opcua: OpcUa, offer: Offer) -> None:
@@ -193,8 +217,17 @@ async def _seal_for(opened: Opened, opcua: OpcUa, chain: tuple[x509.Certificate,
     opened.channel.security_policy.peer_certificate = chain[0].public_bytes(certificates.DER)
 
 
-def _require_uri(certificate: x509.Certificate, uri: str | None) -> None:
-    if uri not in (named := trust.application_uris(certificate)):
+def _require_application(offer: Offer, certificate: x509.Certificate | None, uri: str | None) -> None:
+    if offer.referred and uri != offer.application:
+        raise LinkError(
+            f"the discovery server lists {offer.application} at {offer.url}, but {uri} answers there; "
+            "put the right server's own address in endpoints"
+        )
+    if (
+        certificate
+        and trust.readable(certificate)
+        and uri not in (named := trust.application_uris(certificate))
+    ):
         raise LinkError(
             f"the server's application URI is {uri}, but its certificate names {', '.join(named) or 'none'}; "
             "have the certificate issued again for that URI"

@@ -10,12 +10,12 @@ from collections.abc import Callable
 import structlog
 
 from loadshare.control import Grid, Reading, Snapshot, UnitInputs
-from loadshare.opcua.connection import GOOD_WRITE, Connection, Outcome, establish
-from loadshare.opcua.failures import describe
+from loadshare.opcua.connection import GOOD_WRITE, Connection, Outcome, establish, require_tags
+from loadshare.opcua.failures import describe, status_of
 from loadshare.opcua.feed import OnChange
-from loadshare.opcua.session import HEALTHY, NO_DATA, open_session
+from loadshare.opcua.session import HEALTHY, NO_DATA, Session, open_session
 from loadshare.opcua.slow_tags import SlowTags
-from loadshare.settings import Settings
+from loadshare.settings import OpcUa, Settings
 
 __all__ = ["GOOD_WRITE", "Connection", "Link", "Outcome"]
 
@@ -72,6 +72,22 @@ class Link:
         return snapshot._replace(
             dcs_still_s=round(still_s, 3), waiting="waiting for dcs_heartbeat to move" if unproven else None
         )
+
+    async def objection(self, new: Settings) -> str | None:
+        """Why these settings would cost us the session that works. With none, there is nothing to lose."""
+        assert new.opcua is not None
+        if self.connection is None:
+            return None
+        ours, problems = self.connection.session, []
+        for url in [ours.url] if new.opcua == self._opcua else new.opcua.endpoints:
+            try:
+                async with contextlib.AsyncExitStack() as stack:
+                    session = ours if new.opcua == self._opcua else await _beside(ours, new.opcua, url, stack)
+                    await require_tags(session, self._settings, new, self._slow.get(url, SlowTags()))
+                return None
+            except Exception as error:
+                problems.append(f"{url}: {describe(error)}")
+        return "; ".join(problems)
 
     async def run(self) -> None:
         delay_s = FIRST_RETRY_S
@@ -143,7 +159,9 @@ class Link:
             connection.feed.on_change = self._on_change
             session = connection.session
             level = session.service_level
-            log.info("connected", endpoint=session.url, security=self._opcua.security, service_level=level)
+            log.info(
+                "connected", endpoint=session.address, security=self._opcua.security, service_level=level
+            )
             self._on_link()
         await self._close_others()
 
@@ -151,3 +169,13 @@ class Link:
         async with contextlib.AsyncExitStack() as closing:
             for connection in [each for each in self._closers if each is not self._connection]:
                 closing.push_async_exit(self._closers.pop(connection))
+
+
+async def _beside(ours: Session, opcua: OpcUa, url: str, stack: contextlib.AsyncExitStack) -> Session:
+    """A session with other settings; or ours, if that is the last one that its server has."""
+    try:
+        return await stack.enter_async_context(open_session(opcua, url))
+    except Exception as error:
+        if url == ours.url and status_of(error) == "BadTooManySessions":
+            return ours
+        raise

@@ -23,21 +23,24 @@ _KINDS = {
 
 
 def load_password(opcua: OpcUa) -> str:
-    path = opcua.password_file
+    """systemd's credential stands in for a `password_file` that the service may not read."""
+    named, beside, paths = opcua.password_file, opcua.folder / "password", []
     if credentials := os.environ.get("CREDENTIALS_DIRECTORY"):
-        credential = Path(credentials, path.name if path else "password")
-        path = credential if path is None or (credential.exists() and not os.path.exists(path)) else path
-    # Outside systemd, the file from which the unit loads that credential.
-    beside = opcua.folder / "password"
-    path = path or (beside if os.path.lexists(beside) else None)
-    try:
-        data = b"" if path is None else files.read("password_file", path, "put the password in that file")
-        password = decode(data).rstrip("\n")
-    except UnicodeError:
-        raise InputError(f"[opcua]: password_file {path} is not text; save it as UTF-8") from None
-    if not password:
-        raise InputError(f"[opcua]: username has no password; put it in {opcua.password_file or beside}")
-    return password
+        paths = [Path(credentials, (named or beside).name)]
+    elif not named and os.path.lexists(beside):  # the file from which the unit loads that credential
+        paths = [beside]
+    problems = []
+    for path in [named, *paths] if named else paths:
+        try:
+            data = files.read("password_file", path, "put the password in that file")
+            if password := decode(data).rstrip("\n"):
+                return password
+            break
+        except InputError as error:
+            problems.append(error)
+        except UnicodeError:
+            raise InputError(f"[opcua]: password_file {path} is not text; save it as UTF-8") from None
+    raise next(iter(problems), InputError(f"[opcua]: username has no password; put it in {named or beside}"))
 
 
 def choose(opcua: OpcUa, endpoint: ua.EndpointDescription) -> ua.UserTokenPolicy | None:

@@ -11,11 +11,12 @@ from asyncua import ua
 from loadshare.control import GOOD, Grid, Reading
 from loadshare.control.grid import INTEGER_RANGES
 from loadshare.opcua.session import quality, raw_value
-from loadshare.settings import FLAG_ROLES, Settings, Tag, TagKey, pattern_code
+from loadshare.settings import FLAG_ROLES, Settings, Tag, TagKey, pattern_code, pattern_key
 
 HEARTBEAT_MAX = 32767
 NUMBER_TYPES = frozenset({"Double", "Float", *INTEGER_RANGES})
 _LONGEST_FORECAST = 10_000
+_ANY_NUMBER = (-math.inf, math.inf)
 UNKNOWN_TYPE = "unknown"
 # Control goes on without these, so nothing that is wrong with one may cost the session.
 ASIDE_ROLES = frozenset({"nox", "fuel", "forecast"})
@@ -30,6 +31,7 @@ class Point(NamedTuple):
     node_type: str
     first: ua.DataValue  # as read when it was resolved
     problem: str | None = None
+    unproven: bool = False  # an element, on a server that has yet to show that it can write one alone
 
     @property
     def grid(self) -> Grid:
@@ -48,12 +50,31 @@ class Point(NamedTuple):
                     else Reading(math.nan, status)
                 )
         elif self.tag.index is not None and raw is not None:
-            if isinstance(raw, list | bytes) and self.tag.index < len(raw):
-                raw = raw[self.tag.index]
-            else:
-                raw, lack = None, "BadIndexRangeNoData"
+            raw = self.raw(data)
+            lack = "BadIndexRangeNoData" if raw is None else lack
         value = None if raw is None else _convert(self.key.role, self.tag, raw)
         return Reading(value, lack if value is None and status == GOOD else status)
+
+    def raw(self, data: ua.DataValue) -> Any:
+        """The node's value or our element of it, as the server holds it."""
+        raw, index = raw_value(data), self.tag.index
+        if index is None:
+            return raw
+        return raw[index] if isinstance(raw, list | bytes) and index < len(raw) else None
+
+    def is_a_word(self, data: ua.DataValue) -> bool:
+        """Whether a plain flag holds more than 0 or 1. All of that reads as true, which it may not mean."""
+        plain = self.key.role in FLAG_ROLES and self.tag.bit is None and self.tag.true_values is None
+        # Visual Basic, and the servers that grew from it, write true as -1.
+        return plain and isinstance(raw := self.raw(data), int | float) and raw not in (-1, 0, 1)
+
+    def hopeless_values(self) -> list[object]:
+        """Those of its `true_values` that a node of this type can never hold."""
+        if self.node_type not in (*NUMBER_TYPES, "Boolean"):
+            return []
+        low, high = INTEGER_RANGES.get(self.node_type, (0, 1) if self.node_type == "Boolean" else _ANY_NUMBER)
+        codes = {value: pattern_code(value) for value in self.tag.true_values or ()}
+        return [value for value, code in codes.items() if code % 1 or not low <= code <= high]
 
     def write_value(self, value: float) -> ua.WriteValue:
         raw: Any = self.grid.raw(value)
@@ -75,8 +96,10 @@ def _convert(role: str, tag: Tag, raw: Any) -> float | None:
     if isinstance(raw, list) or raw != raw:  # an array, or NaN
         return None if isinstance(raw, list) or role in FLAG_ROLES else raw
     if role in FLAG_ROLES:
-        if tag.true_values is not None:
-            return raw in tag.true_values if isinstance(raw, int | float | str) else None
+        if tag.bit is not None:
+            raw = raw >> tag.bit & 1 if isinstance(raw, int) else None
+        if tag.true_values is not None and isinstance(raw, int | float | str):
+            return pattern_key(raw) in map(pattern_key, tag.true_values)
         return bool(raw) if isinstance(raw, int | float) else None
     if role == "pattern":
         return pattern_code(raw) if isinstance(raw, int | float | str) else None

@@ -1,15 +1,18 @@
 """From a tag's name to its node and type on one server, with whatever makes it unusable."""
 
+import math
 from collections.abc import Container, Mapping
 
 from asyncua import ua
 from asyncua.common.ua_utils import data_type_to_variant_type
 
+from loadshare.control.grid import INTEGER_RANGES
 from loadshare.opcua.points import HEARTBEAT_MAX, NUMBER_TYPES, UNKNOWN_TYPE, Point
 from loadshare.opcua.session import Session, quality, raw_value, without_value
-from loadshare.settings import FLAG_ROLES, OUTPUT_ROLES, Settings, Tag, TagKey
+from loadshare.settings import CAPABILITY_ROLES, FLAG_ROLES, OUTPUT_ROLES, Settings, Tag, TagKey
 from loadshare.tasks import within
 
+BY_NUMBER = "list each state by its number, as `loadshare browse` shows it, and not by its name"
 _NO_NODE = ("BadNodeIdUnknown", "BadNodeIdInvalid")
 # asyncua gives these a type of its own choice.
 _ABSTRACT_NODES = (
@@ -25,7 +28,7 @@ async def resolve(
     session: Session, settings: Settings, tags: Mapping[TagKey, Tag], unread: Container[TagKey] = ()
 ) -> list[Point]:
     """The values of `unread` tags are left to come later. Of such an input nothing at all is asked."""
-    nodes = {key: session.node(tag.name) or ua.NodeId() for key, tag in tags.items()}
+    nodes = {key: await session.locate(tag) or ua.NodeId() for key, tag in tags.items()}
 
     async def read(keys: list[TagKey], attribute: ua.AttributeIds) -> dict[TagKey, ua.DataValue]:
         found = dict(zip(keys, await session.read([nodes[key] for key in keys], attribute), strict=True))
@@ -48,7 +51,8 @@ async def resolve(
             problem = f"it is the same node as {other}"
         else:
             problem = await _shape_problem(session, point) or _type_problem(point, settings)
-        points.append(point._replace(problem=problem))
+        unproven = key.role in OUTPUT_ROLES and tag.index is not None and raw_value(point.first) is None
+        points.append(point._replace(problem=problem, unproven=unproven))
     return points
 
 
@@ -100,8 +104,7 @@ def _type_problem(point: Point, settings: Settings) -> str | None:
     if kind == UNKNOWN_TYPE:
         return None
     if role in FLAG_ROLES:
-        usable = kind in NUMBER_TYPES | {"Boolean"} or point.tag.true_values is not None
-        return None if usable else f"its type is {kind}; add true_values"
+        return _flag_problem(point)
     others = {"dcs_heartbeat": ("Boolean", "DateTime"), "heartbeat": ("Boolean",)}
     others["pattern"] = ("Boolean", "LocalizedText")
     if kind not in (*NUMBER_TYPES, "String", *others.get(role, ())):
@@ -113,8 +116,34 @@ def _type_problem(point: Point, settings: Settings) -> str | None:
         return (
             None if signed else f"its type {kind} cannot hold a surplus, which is negative; use a signed type"
         )
-    span_mw = next((unit.widest_mw for unit in settings.units if unit.name == point.key.unit), None)
-    for value in span_mw or (1, HEARTBEAT_MAX if role == "heartbeat" else 4):
+    for value in _extremes(point.key, settings):
         if abs(grid.nearest(value) - value) > grid.step_mw:
             return f"its type {kind} cannot hold {value:g} at scale {grid.scale:g}"
     return None
+
+
+def _flag_problem(point: Point) -> str | None:
+    kind, bit, true_values = point.node_type, point.tag.bit, point.tag.true_values
+    if bit is not None:
+        if kind not in INTEGER_RANGES:
+            return f"its type is {kind}, which has no bits; map an integer, or remove bit"
+        low, high = INTEGER_RANGES[kind]
+        bits = (high - low).bit_length()
+        return None if bit < bits else f"its type {kind} has no bit {bit}; they count from 0 to {bits - 1}"
+    if true_values is None:
+        return None if kind in NUMBER_TYPES | {"Boolean"} else f"its type is {kind}; add true_values"
+    if {*point.hopeless_values()} == {*true_values}:
+        return f"its type is {kind}, so true_values can never match; {BY_NUMBER}"
+    return None
+
+
+def _extremes(key: TagKey, settings: Settings) -> tuple[float, ...]:
+    """What an output has to be able to hold."""
+    if key.unit:
+        return settings.units[settings.unit_index[key.unit]].widest_mw
+    if key.role == "marginal_cost":
+        return (max(u.model.cost(u.model.max_mw) / u.model.max_mw for u in settings.units),)
+    if key.role in CAPABILITY_ROLES:
+        ramps = (unit.ramp_mw_per_s(key.role == "plant_ramp_up") * 60 for unit in settings.units)
+        return (0, min(settings.capacity_mw, sum(ramps) if "ramp" in key.role else math.inf))
+    return (1, 4 if key.role == "status" else HEARTBEAT_MAX)

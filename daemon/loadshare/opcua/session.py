@@ -9,8 +9,9 @@ from asyncua import ua
 
 from loadshare.opcua import handshake
 from loadshare.opcua.certificates import expiry_warning
+from loadshare.opcua.channel import SESSION_TIMEOUT_S
 from loadshare.opcua.failures import LinkError, describe, status_name
-from loadshare.settings import NodeName, OpcUa
+from loadshare.settings import NodeName, OpcUa, Tag
 from loadshare.tasks import Tasks
 
 Item = TypeVar("Item")
@@ -41,6 +42,7 @@ class Session:
 
     def __init__(self, opcua: OpcUa, url: str, opened: handshake.Opened) -> None:
         self.opcua, self.url, self.client, self._opened = opcua, url, opened.channel, opened
+        self.address = opened.address  # not the configured `url`, if that is a discovery server's
         self.namespaces: list[str] = []
         self.service_level = 255  # also for a server that has none
         self.rates_itself = False  # if not, a ServiceLevel of 0 may only be one that was never set
@@ -55,7 +57,7 @@ class Session:
 
     def certificate_warnings(self) -> list[str]:
         expiring = (expiry_warning(*pair) for pair in self._opened.certificates.items())
-        return [*filter(None, expiring), *self._opened.warnings]
+        return [*filter(None, expiring), *dict.fromkeys(self._opened.warnings)]
 
     def node(self, name: NodeName) -> ua.NodeId | None:
         """None if this server lacks the namespace."""
@@ -65,6 +67,13 @@ class Session:
                 return None
             namespace = self.namespaces.index(namespace)
         return ua.NodeId(identifier, namespace)  # type: ignore[arg-type]  # asyncua wants its own int and str
+
+    async def locate(self, tag: Tag) -> ua.NodeId | None:
+        """A blank at the end of an id may be a slip, or part of the node's name."""
+        if (exact := self.node(tag.exact_name)) and tag.exact_name != tag.name:
+            (found,) = await self.read([exact], ua.AttributeIds.NodeClass)
+            return exact if quality(found) == "Good" else self.node(tag.name)
+        return exact
 
     async def read(
         self, nodes: Sequence[ua.NodeId], attribute: ua.AttributeIds = ua.AttributeIds.Value
@@ -135,12 +144,15 @@ def without_value(status: str) -> ua.DataValue:
 
 
 @contextlib.asynccontextmanager
-async def open_session(opcua: OpcUa, url: str, *, rated: bool = False) -> AsyncIterator[Session]:
+async def open_session(
+    opcua: OpcUa, url: str, *, rated: bool = False, lasting_s: float = SESSION_TIMEOUT_S
+) -> AsyncIterator[Session]:
     """A fresh client each time: a reused one keeps namespace indexes that a restart may have moved.
 
-    `rated` says that this server or its partner has been seen to set a ServiceLevel.
+    `rated` says that this server or its partner has been seen to set a ServiceLevel. The server is asked to
+    keep the session through a silence of `lasting_s`.
     """
-    session = Session(opcua, url, await handshake.connect(opcua, url))
+    session = Session(opcua, url, await handshake.connect(opcua, url, lasting_s))
     try:
         session.rates_itself = rated
         session.client.when_lost(lambda error: session.fail(describe(error)))
@@ -152,4 +164,4 @@ async def open_session(opcua: OpcUa, url: str, *, rated: bool = False) -> AsyncI
         try:
             await session.tasks.stop()
         finally:
-            await session.client.close()
+            await session.client.aclose()

@@ -1,20 +1,22 @@
 """Tags that a server is slow to read. Many servers answer in order, so one would hold up every write.
 
 Those that may be slow are therefore never read in the session that controls. They come by subscription, and
-a short session of their own checks the ones that have been quiet.
+`loadshare.opcua.side_session` checks the ones that have been quiet.
 """
 
+import math
 import time
-from collections.abc import AsyncGenerator, Iterable, Mapping
+from collections.abc import Iterable
 
 from asyncua import ua
 
 from loadshare.opcua.points import ASIDE_ROLES
-from loadshare.opcua.session import open_session, without_value
-from loadshare.settings import OpcUa, Tag, TagKey
+from loadshare.opcua.session import Session, without_value
+from loadshare.settings import Tag, TagKey
 
 # If no second session can be had to clear them, suspects are given another chance after this long.
 SUSPECT_S = 600
+FIRST_REST_S = 2
 
 
 class SlowTags:
@@ -23,7 +25,8 @@ class SlowTags:
     def __init__(self) -> None:
         self.stalling: set[TagKey] = set()  # on their own, when last read
         self._ever_stalled: set[TagKey] = set()
-        self._suspects: dict[TagKey, float] = {}  # in a request that stalled, and when
+        self._suspects: dict[TagKey, float] = {}  # in a read that stalled, and when
+        self._rests: dict[TagKey, tuple[float, float]] = {}  # the end and the length of each one's last
 
     def __contains__(self, key: object) -> bool:
         """Whether the tag is kept out of the controlling session's reads."""
@@ -31,39 +34,35 @@ class SlowTags:
         return key.role in ASIDE_ROLES or key in self._ever_stalled or self.suspected(key)
 
     def suspected(self, key: TagKey) -> bool:
-        return key in self._suspects and time.monotonic() < self._suspects[key] + SUSPECT_S
+        return time.monotonic() < self._suspects.get(key, -math.inf) + SUSPECT_S
 
     def suspect(self, keys: Iterable[TagKey]) -> None:
         self._suspects |= dict.fromkeys(keys, time.monotonic())
 
-    async def read(
-        self, opcua: OpcUa, url: str, tags: Mapping[TagKey, Tag]
-    ) -> AsyncGenerator[dict[TagKey, ua.DataValue], None]:
-        """Halves a request that stalls, in a fresh session each time, until it has found who is slow."""
-        groups = [[key] for key in tags if key in self.stalling]
-        groups += filter(None, [[key for key in tags if key not in self.stalling]])
-        stalled: list[TagKey] = []
-        while groups or stalled:
-            async with open_session(opcua, url) as session:
-                # Only now is it clear that the server as a whole had not stopped.
-                if stalled:
-                    yield self._learn({stalled.pop(): without_value("BadTimeout")}, stalled=True)
-                while groups:
-                    group = groups.pop()
-                    try:
-                        values = await session.read(
-                            [session.node(tags[k].name) or ua.NodeId() for k in group]
-                        )
-                    except TimeoutError:
-                        half = len(group) // 2
-                        groups += [group[:half], group[half:]] if half else []
-                        stalled = [] if half else group
-                        break
-                    yield self._learn(dict(zip(group, values, strict=True)), stalled=False)
+    def rest(self, keys: Iterable[TagKey]) -> None:
+        """Ask nothing about these for a while: four times as long after each stall, up to `SUSPECT_S`."""
+        now = time.monotonic()
+        for key in keys:
+            until, last_s = self._rests.get(key, (-math.inf, 0.0))
+            rest_s = FIRST_REST_S if now > until + SUSPECT_S else min(4 * last_s, SUSPECT_S)
+            self._rests[key] = (now + rest_s, rest_s)
 
-    def _learn(self, values: dict[TagKey, ua.DataValue], *, stalled: bool) -> dict[TagKey, ua.DataValue]:
-        for key in values:
-            self._suspects.pop(key, None)
-        self.stalling = self.stalling | set(values) if stalled else self.stalling - set(values)
-        self._ever_stalled |= self.stalling
-        return values
+    def resting(self, key: TagKey) -> bool:
+        return key in self._rests and time.monotonic() < self._rests[key][0]
+
+    def blameless(self, key: TagKey) -> bool:
+        """Whether it may share a request with others."""
+        return key not in self._rests or time.monotonic() > self._rests[key][0] + SUSPECT_S
+
+    async def read(self, session: Session, key: TagKey, tag: Tag) -> ua.DataValue:
+        """One tag alone, so that a stall names it. After one, the session may be held up for long."""
+        try:
+            (value,) = await session.read([await session.locate(tag) or ua.NodeId()])
+            self.stalling.discard(key)
+        except TimeoutError:
+            value = without_value("BadTimeout")
+            self.stalling.add(key)
+            self._ever_stalled.add(key)
+            self.rest([key])
+        self._suspects.pop(key, None)
+        return value

@@ -7,7 +7,7 @@ signatures and has the last word on the path. The steps before it are there to n
 import ipaddress
 from collections.abc import Iterator, Sequence
 from datetime import datetime
-from itertools import chain, pairwise
+from itertools import chain, islice
 from typing import Any, NamedTuple, TypeVar
 
 from cryptography import x509
@@ -19,36 +19,71 @@ from cryptography.x509.oid import ExtendedKeyUsageOID
 
 Extension = TypeVar("Extension", bound=x509.ExtensionType)
 _REISSUE = "have it issued again"
+PADDED = f"the server's certificate has stray bytes after it; export it again, or {_REISSUE}"
+_MOST_PATHS = 32
+_UNREADABLE = (ValueError, x509.DuplicateExtension, x509.UnsupportedGeneralNameType)
 
 
 class Store(NamedTuple):
     certificates: list[Certificate]
     revocations: list[x509.CertificateRevocationList]
     vouching: bool = True  # whether an authority among them vouches for what it has issued
+    issuers: Sequence[Certificate] = ()  # these complete a chain, but are not trusted themselves
+    padded: Sequence[Certificate] = ()
 
 
 def objection(store: Store, sent: Sequence[Certificate], host: str, now: datetime) -> str | None:
-    """`sent` is the server's certificate, and then any issuers that came with it."""
+    """`sent` is the server's certificate, and then any issuers that came with it.
+
+    One sound path is enough. Otherwise the answer is what is wrong with the likeliest.
+    """
+    found = [_objection(store, path, sent, host, now) for path in _paths(store, sent, now)]
+    return found[0] if all(found) else None
+
+
+def _objection(
+    store: Store, path: list[Certificate], sent: Sequence[Certificate], host: str, now: datetime
+) -> str | None:
+    pinned = path[0] in store.certificates
     try:
-        path = _path(sent[0], [*store.certificates, *sent[1:]])
         steps = chain(
             _strength(path),
             _validity(path, now),
-            _usage(path),
+            () if pinned and not readable(path[0]) else _usage(path),
             _revocation(store, path),
-            () if sent[0] in store.certificates else _vouched_for(store, path, sent, host, now),
+            () if pinned else _vouched_for(store, path, sent, host, now),
         )
         return next(steps, None)
-    except (ValueError, UnsupportedAlgorithm, x509.DuplicateExtension, x509.UnsupportedGeneralNameType):
-        return f"is malformed, or uses an unknown algorithm; {_REISSUE}"
+    except (*_UNREADABLE, UnsupportedAlgorithm):
+        return f"is malformed, or uses an unknown algorithm; {_REISSUE}, or pin it"
 
 
-def overdue_lists(store: Store, sent: Sequence[Certificate], now: datetime) -> Iterator[str]:
-    """An old list still revokes. It does not stop a plant, but it may be missing something."""
-    for issuer in _path(sent[0], [*store.certificates, *sent[1:]])[1:]:
+def reservations(store: Store, sent: Sequence[Certificate], now: datetime) -> Iterator[str]:
+    """What does not stop a plant, but should be mended. An old list still revokes, but may miss something."""
+    if not readable(sent[0]):
+        yield f"the server's certificate is malformed, so its usage and URI are not checked; {_REISSUE}"
+    if sent[0].serial_number <= 0:
+        yield f"the server's certificate has a serial number that is not positive; {_REISSUE}"
+    if sent[0] in store.padded:
+        yield PADDED
+    for issuer in _paths(store, sent, now)[0][1:]:
         due = [each.next_update_utc or now for each in store.revocations if _lists_for(issuer, each)]
         if due and max(due) < now:
             yield f"the revocation list of {_name(issuer)} was due on {max(due):%Y-%m-%d}; fetch a new one"
+        elif not due and any(each.issuer == issuer.subject for each in store.revocations):
+            yield f"the revocation list of {_name(issuer)} is of another of its keys; fetch a new one"
+
+
+def readable(certificate: Certificate) -> bool:
+    """Devices bend DER in their extensions, and `cryptography` then reads none of them."""
+    try:
+        return certificate.extensions is not None
+    except _UNREADABLE:
+        return False
+
+
+def may_be_a_server(certificate: Certificate) -> bool:
+    return not readable(certificate) or bool(application_uris(certificate))
 
 
 def application_uris(certificate: Certificate) -> list[str]:
@@ -60,15 +95,22 @@ def fingerprint(certificate: Certificate) -> str:
     return certificate.fingerprint(hashes.SHA256()).hex()
 
 
-def _path(certificate: Certificate, known: list[Certificate]) -> list[Certificate]:
-    """The certificate and its issuers, as far as they are known. Of a renewed issuer, the latest."""
-    path, known = [certificate], sorted(known, key=lambda each: each.not_valid_after_utc, reverse=True)
-    while not _signed(path[-1], path[-1]):
-        issuer = next((each for each in known if each not in path and _signed(each, path[-1])), None)
-        if issuer is None:
-            break
-        path.append(issuer)
-    return path
+def _paths(store: Store, sent: Sequence[Certificate], now: datetime) -> list[list[Certificate]]:
+    """Each way up through the known issuers, of which a renewal makes several. The likeliest is first."""
+    known = sorted(
+        dict.fromkeys([*store.certificates, *store.issuers, *sent[1:]]),
+        key=lambda each: not each.not_valid_before_utc <= now <= each.not_valid_after_utc,
+    )
+
+    def upward(path: list[Certificate]) -> Iterator[list[Certificate]]:
+        top = path[-1]
+        issuers = [] if _signed(top, top) else [e for e in known if e not in path and _signed(e, top)]
+        if not issuers:
+            yield path
+        for issuer in issuers:
+            yield from upward([*path, issuer])
+
+    return list(islice(upward([sent[0]]), _MOST_PATHS))
 
 
 def _strength(path: list[Certificate]) -> Iterator[str]:
@@ -107,15 +149,23 @@ def _usage(path: list[Certificate]) -> Iterator[str]:
 
 def _revocation(store: Store, path: list[Certificate]) -> Iterator[str]:
     for who, each in _each(path):
-        for listed in store.revocations:
-            # An entry needs no proof to be heeded: only the administrator can put a list here.
-            entry = listed.get_revoked_certificate_by_serial_number(each.serial_number)
-            if listed.issuer == each.issuer and entry is not None:
-                yield f"{who}has been revoked; give the server a new certificate"
-    for _, issuer in pairwise(path):
+        # An entry needs no proof to be heeded: only the administrator can put a list here.
+        entries = (entry for listed in store.revocations if listed.issuer == each.issuer for entry in listed)
+        if any(entry.serial_number == each.serial_number for entry in entries):
+            yield f"{who}has been revoked; give the server a new certificate"
+    for issuer in path[1:]:
         named = [listed for listed in store.revocations if listed.issuer == issuer.subject]
-        if named and not any(_lists_for(issuer, listed) for listed in named):
+        if named and not any(_genuine(store, issuer, listed) for listed in named):
             yield f"cannot be checked: the revocation list of {_name(issuer)} is not signed by it; replace it"
+
+
+def _genuine(store: Store, issuer: Certificate, listed: x509.CertificateRevocationList) -> bool:
+    """Whether a list is this authority's: under its present key, or under one that it had before."""
+    if any(_lists_for(each, listed) for each in (issuer, *store.certificates, *store.issuers)):
+        return True
+    signer = _extension(listed, x509.AuthorityKeyIdentifier)
+    present = _extension(issuer, x509.SubjectKeyIdentifier)
+    return bool(signer and present and signer.key_identifier not in (None, present.digest))
 
 
 def _vouched_for(
@@ -187,9 +237,11 @@ def _lists_for(issuer: Certificate, listed: x509.CertificateRevocationList) -> b
     return listed.issuer == issuer.subject and listed.is_signature_valid(key)
 
 
-def _extension(certificate: Certificate, kind: type[Extension]) -> Extension | None:
+def _extension(
+    holder: Certificate | x509.CertificateRevocationList, kind: type[Extension]
+) -> Extension | None:
     try:
-        return certificate.extensions.get_extension_for_class(kind).value
+        return holder.extensions.get_extension_for_class(kind).value
     except x509.ExtensionNotFound:
         return None
 

@@ -6,6 +6,7 @@ import os
 import pickle
 import pkgutil
 import sys
+from pathlib import Path
 from typing import Any
 
 from loadshare.errors import InputError
@@ -42,6 +43,8 @@ async def apart(seconds: float, function: str, *arguments: Any) -> Any:
 def _serve() -> None:
     with contextlib.suppress(OSError):  # the systemd unit forbids it
         os.nice(10)
+    with contextlib.suppress(OSError):  # if memory runs out, the kernel is to end this and not the daemon
+        Path("/proc/self/oom_score_adj").write_text("1000")
     function, arguments = pickle.load(sys.stdin.buffer)
     answer: tuple[object, str | None]
     try:

@@ -109,8 +109,7 @@ class Daemon:
         with contextlib.suppress(TimeoutError):
             await asyncio.wait_for(loop.cycling.acquire(), STOP_GRACE_S)
         await self._tasks.stop(*steering)
-        with contextlib.suppress(TimeoutError):
-            await within(STOP_GRACE_S, loop.sign_off())
+        await _sign_off(loop)
         await self._tasks.stop()
         self._trial.finish()
         self._recorder.note(Entry.now("stop", {"version": __version__}))
@@ -125,6 +124,8 @@ class Daemon:
                 snapshot = loop.link.snapshot(self._settings, time.monotonic())
                 if refused := list(refusals(self._settings, settings, snapshot)):
                     raise InputError(*refused)
+                if _relinks(self._settings, settings) and (why := await loop.link.objection(settings)):
+                    raise InputError(why)
             except Exception as error:  # no file may end a daemon that is in control
                 problems = list(error.problems) if isinstance(error, InputError) else [repr(error)]
                 log.error("reload failed; the old settings stay in force", problems=problems)
@@ -136,8 +137,8 @@ class Daemon:
     async def _apply(self, loop: ControlLoop, new: Settings) -> None:
         old, retired = self._settings, []
         async with self.learner.reconfigured(new) as in_force, loop.cycling:
-            # New curves and limits keep the session, so the setpoints go on from where they are.
-            if (old.opcua, tags_in_use(old)) != (new.opcua, tags_in_use(new)):
+            if _relinks(old, new):
+                await _sign_off(loop)
                 retired.append(self._linking)
                 loop.relink(new)
                 self._linking = self._tasks.keep("link", loop.link.run)
@@ -150,6 +151,16 @@ class Daemon:
         _log_doubts(new)
         if retired:
             await self._tasks.stop(*retired)
+
+
+def _relinks(old: Settings, new: Settings) -> bool:
+    """New curves and limits keep the session, so the setpoints go on from where they are."""
+    return (old.opcua, tags_in_use(old)) != (new.opcua, tags_in_use(new))
+
+
+async def _sign_off(loop: ControlLoop) -> None:
+    with contextlib.suppress(TimeoutError):
+        await within(STOP_GRACE_S, loop.sign_off())
 
 
 def _log_doubts(settings: Settings) -> None:

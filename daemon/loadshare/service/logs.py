@@ -9,12 +9,14 @@ from collections.abc import Iterator
 import structlog
 from structlog.typing import EventDict, Processor
 
+from loadshare.service.systemd import is_journal
 from loadshare.tasks import start_thread
 from loadshare.text import printable
 
 log = structlog.get_logger()
 
 _SPOOL_LINES = 2000
+_PRIORITIES = {logging.DEBUG: 7, logging.INFO: 6, logging.WARNING: 4}  # of syslog; the rest are errors
 
 
 class _Spool(logging.Handler):
@@ -22,13 +24,17 @@ class _Spool(logging.Handler):
 
     def __init__(self, descriptor: int) -> None:
         super().__init__()
-        self._descriptor = descriptor
+        self._descriptor, self._journal = descriptor, is_journal(descriptor)
         self._lines: queue.Queue[str | None] = queue.Queue(_SPOOL_LINES)
+        self.dropped = self._owned_up_to = 0
         self._thread = start_thread("log", self._drain)
 
     def emit(self, record: logging.LogRecord) -> None:
-        with contextlib.suppress(queue.Full):
-            self._lines.put_nowait(self.format(record))
+        priority = f"<{_PRIORITIES.get(record.levelno, 3)}>" if self._journal else ""
+        try:
+            self._lines.put_nowait(priority + self.format(record))
+        except queue.Full:
+            self.dropped += 1
 
     def finish(self) -> None:
         with contextlib.suppress(queue.Full):
@@ -39,6 +45,13 @@ class _Spool(logging.Handler):
         for line in iter(self._lines.get, None):
             with contextlib.suppress(OSError):
                 os.write(self._descriptor, f"{line}\n".encode(errors="backslashreplace"))
+            if self._lines.empty() and (lost := self.dropped - self._owned_up_to):
+                self._owned_up_to += lost
+                log.warning("log lines were dropped, since the log's reader had stalled", dropped=lost)
+
+
+def dropped_lines() -> int:
+    return sum(each.dropped for each in logging.getLogger().handlers if isinstance(each, _Spool))
 
 
 def _tame(_logger: object, _level: str, event: EventDict) -> EventDict:

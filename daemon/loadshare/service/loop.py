@@ -123,17 +123,17 @@ class ControlLoop:
             *self.service_alarms.values(),
             *(self._connection.alarms() if self._connection else ()),
         ]
-        return Decision(decision.state, decision.reason, tuple(alarms))
+        return decision._replace(alarms=tuple(alarms), allocation=None)
 
     def _rest(self, cycle: Cycle, shown: Decision) -> None:
         self._memory, self._decider.overtakes = cycle.memory, 0
-        if shown != self._publisher.shown:
+        if self._publisher.is_news(shown):
             self._recorder.note(bodies.state_entry(shown, cycle.snapshot))
 
     async def _record(self, cycle: Cycle, allocation: Allocation, shown: Decision) -> int | None:
         if self._connection is None or self._overtaken(cycle):
             return None
-        intents = [bodies.state_entry(shown, cycle.snapshot)] if shown != self._publisher.shown else []
+        intents = [bodies.state_entry(shown, cycle.snapshot)] if self._publisher.is_news(shown) else []
         made = (cycle.snapshot, cycle.now, cycle.decision.state, allocation)
         return await self._recorder.commit(
             *intents, bodies.decision_entry(self.settings, self._memory, *made)
@@ -144,7 +144,7 @@ class ControlLoop:
     ) -> dict[TagKey, Outcome]:
         settings, connection, health = self.settings, self._connection, self._outputs.health
         assert connection is not None, "a decision is recorded only while connected"
-        values = self._outputs.values(connection, settings, shown.state, allocation)
+        values = self._outputs.values(connection, settings, shown, allocation)
         if self._overtaken(cycle):
             self._wakeups.wake("retry")
             return dict.fromkeys(values, _WITHHELD)
@@ -173,10 +173,10 @@ class ControlLoop:
         """To the log, the page, the DCS and the disk."""
         if shown.state.beats and not self._publisher.state.beats:
             self._wakeups.beat_due = time.monotonic()
-        endpoint = self._connection.feed.session.url if self._connection else None
+        endpoint = self._connection.session.address if self._connection else None
         self._publisher.announce(in_force(self.settings, self._memory), shown, snapshot, endpoint)
         if self._connection is not None:
-            await self._outputs.show(self._connection, shown.state)
+            await self._outputs.show(self._connection, shown)
         await self._beat_if_due()
         fault = self._recorder.fault
         await self._recorder.commit()
@@ -229,7 +229,7 @@ class ControlLoop:
 
     async def sign_off(self) -> None:
         if connection := self.link.connection:
-            await self._outputs.show(connection, State.CONNECTING)
+            await self._outputs.show(connection, Decision(State.CONNECTING, "stopping"))
 
     def _tick(self) -> None:
         self._outputs.refresh()

@@ -3,13 +3,16 @@
 import time
 from collections import Counter
 
-from loadshare.control import Allocation, State
+from loadshare.conditions import alarm_word
+from loadshare.control import Allocation, Decision, State
 from loadshare.opcua.link import Connection, Outcome
 from loadshare.service.heartbeat import Heartbeat
 from loadshare.service.writes import WriteHealth
-from loadshare.settings import Settings, TagKey
+from loadshare.settings import CAPABILITY_ROLES, Settings, TagKey
 
-STATUS, HEARTBEAT, IMBALANCE = (TagKey("", role) for role in ("status", "heartbeat", "imbalance"))
+STATUS, ALARMS, HEARTBEAT, IMBALANCE = (
+    TagKey("", role) for role in ("status", "alarms", "heartbeat", "imbalance")
+)
 # A server decodes a whole request before it applies any, so above this size advice goes after the setpoints.
 _LARGE = 50
 
@@ -35,14 +38,17 @@ class Outputs:
         self._standing.clear()
 
     def values(
-        self, connection: Connection, settings: Settings, state: State, allocation: Allocation
+        self, connection: Connection, settings: Settings, shown: Decision, allocation: Allocation
     ) -> dict[TagKey, float]:
         """The status first, so that no setpoint arrives while it still says holding."""
-        wanted: dict[TagKey, float] = {STATUS: state}
+        wanted = _of_the_plant(shown)
         for role, loads in (("setpoint", allocation.setpoints_mw), ("advice", allocation.advice_mw)):
             pairs = zip(settings.units, loads, strict=True)
             wanted.update((TagKey(unit.name, role), mw) for unit, mw in pairs if mw is not None)
         wanted[IMBALANCE] = round(allocation.imbalance_mw, 6) + 0.0
+        return self._news(connection, wanted)
+
+    def _news(self, connection: Connection, wanted: dict[TagKey, float]) -> dict[TagKey, float]:
         return {key: v for key, v in wanted.items() if connection.has(key) and self._standing.get(key) != v}
 
     async def send(self, connection: Connection, values: dict[TagKey, float]) -> dict[TagKey, Outcome]:
@@ -57,9 +63,10 @@ class Outputs:
         self.health.note_others(outcomes)
         return outcomes
 
-    async def show(self, connection: Connection, state: State) -> None:
-        if connection.has(STATUS) and self._standing.get(STATUS) != state:
-            await self.send(connection, {STATUS: state})
+    async def show(self, connection: Connection, shown: Decision) -> None:
+        """These change without a new allocation too: in a hold, or with a derate that does not bind."""
+        if values := self._news(connection, _of_the_plant(shown)):
+            await self.send(connection, values)
 
     async def beat(self, connection: Connection | None, state: State, heartbeat_s: float) -> None:
         """Call once per heartbeat in every state."""
@@ -95,3 +102,11 @@ class Outputs:
         if values:
             self.health.note_duration(time.monotonic() - began)
         return outcomes
+
+
+def _of_the_plant(shown: Decision) -> dict[TagKey, float]:
+    word = alarm_word(shown.alarms, shown.reason if shown.state is State.HOLDING else "")
+    values: dict[TagKey, float] = {STATUS: shown.state, ALARMS: word}
+    for role in CAPABILITY_ROLES if shown.capability else ():
+        values[TagKey("", role)] = getattr(shown.capability, role) or 0.0
+    return values

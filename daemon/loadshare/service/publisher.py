@@ -8,6 +8,7 @@ import structlog
 
 from loadshare.control import Allocation, Decision, Snapshot, State
 from loadshare.control.status import Observer, Status
+from loadshare.service.logs import dropped_lines
 from loadshare.service.systemd import Systemd
 from loadshare.settings import Settings
 
@@ -24,6 +25,9 @@ class Publisher:
     @property
     def state(self) -> State:
         return State.CONNECTING if self.shown is None else self.shown.state
+
+    def is_news(self, shown: Decision) -> bool:
+        return shown._replace(capability=None) != self.shown
 
     def decided(self, settings: Settings, seq: int, state: State, allocation: Allocation) -> None:
         self.latest = (seq, allocation)
@@ -43,14 +47,14 @@ class Publisher:
         )
 
     def announce(self, settings: Settings, shown: Decision, snapshot: Snapshot, endpoint: str | None) -> None:
-        if shown != self.shown:
+        if self.is_news(shown):
             _log_change(self.shown, shown)
             self._systemd.status(f"{shown.state.label}: {shown.reason}")
-            self.shown = shown
+            self.shown = shown._replace(capability=None)
         if shown.state in (State.CONNECTING, State.HOLDING):
             self.latest = None
         seq, allocation = self.latest or (None, None)
-        now_us, counts = time.time_ns() // 1000, dict(self.counts)
+        now_us, counts = time.time_ns() // 1000, {**self.counts, "log_lines_dropped": dropped_lines()}
         status = Status(
             now_us,
             settings,
@@ -62,6 +66,7 @@ class Publisher:
             seq,
             endpoint,
             counts,
+            capability=shown.capability if allocation else None,
         )
         for observer in self._observers:
             try:

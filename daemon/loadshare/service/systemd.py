@@ -7,6 +7,12 @@ import socket
 from loadshare.text import printable
 
 
+def is_journal(descriptor: int) -> bool:
+    """Whether a stream leads to systemd's journal, which takes each line's priority from its start."""
+    found = os.fstat(descriptor)
+    return os.environ.get("JOURNAL_STREAM") == f"{found.st_dev}:{found.st_ino}"
+
+
 class Systemd:
     def __init__(self) -> None:
         address = os.environ.get("NOTIFY_SOCKET", "")

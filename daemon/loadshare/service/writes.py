@@ -27,7 +27,7 @@ class WriteHealth:
         self._setpoint_failures = self._heartbeat_failures = 0  # in a row
         self._tried_at = -math.inf
         self._why = {"setpoint": "", "heartbeat": ""}
-        self._others: dict[TagKey, str] = {}  # advice, status and imbalance tags that refuse
+        self._others: dict[TagKey, str] = {}  # tags that refuse, but for setpoints and the heartbeat
         self._read_back: dict[str, ReadBack] = defaultdict(ReadBack)  # for units that take our setpoint
         self._durations_s: deque[float] = deque(maxlen=5)  # of the latest requests
 

@@ -1,18 +1,23 @@
-"""A crontab line, with the meaning that cron gives it. Its libraries are slow to import."""
+"""A crontab line, with the meaning that cron gives it. Its library is slow to import."""
 
+import math
 import re
-from datetime import UTC, datetime, tzinfo
+import time
+from bisect import bisect_left
+from datetime import UTC, datetime
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from apscheduler.triggers.cron import CronTrigger
 
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_MONTH = re.compile(r"\b({})\b".format("|".join(_MONTHS)))
 _DAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 _DAY_RANGE = re.compile("({0})-({0})".format("|".join(_DAYS)))
 
 
 def cron_trigger(expression: str) -> "CronTrigger":
-    """A crontab line of five fields, or of six with the second first."""
+    """A crontab line of five fields, or of six with the second first, on a clock that is never changed."""
     from apscheduler.triggers.cron import CronTrigger
 
     fields = expression.split()
@@ -26,7 +31,9 @@ def cron_trigger(expression: str) -> "CronTrigger":
         # With both, cron runs when either matches and APScheduler only when both do.
         raise ValueError("give a day of the month or a weekday, not both")
     fields[-1] = _DAY_RANGE.sub(_each_day, fields[-1].lower())
-    trigger = CronTrigger(**dict(zip(names, fields, strict=True)), timezone=_local_zone())
+    # APScheduler drops the step from a range of names.
+    fields[-2] = _MONTH.sub(lambda name: str(_MONTHS.index(name[0]) + 1), fields[-2].lower())
+    trigger = CronTrigger(**dict(zip(names, fields, strict=True)), timezone=UTC)
     if trigger.get_next_fire_time(None, datetime.now(UTC)) is None:
         raise ValueError("that date never comes")
     return trigger
@@ -38,16 +45,22 @@ def _each_day(days: re.Match[str]) -> str:
     return ",".join(_DAYS[(first + step) % 7] for step in range((last - first) % 7 + 1))
 
 
-def _local_zone() -> tzinfo:
-    from dateutil import tz
-    from tzlocal import get_localzone
+def next_time(trigger: "CronTrigger", after: float) -> float:
+    """The first moment after a Unix time at which the host's clock fits the trigger.
 
-    try:
-        return get_localzone()
-    except (LookupError, ValueError, OSError):
-        # TZ may be a rule, such as UTC0, rather than a zone's name. The C library reads those.
-        class Zone(tz.tzlocal):  # type: ignore[misc]  # dateutil has no types
-            def tzname(self, moment: datetime | None) -> str | None:
-                return None if moment is None else str(super().tzname(moment))  # APScheduler asks with None
+    APScheduler's own zones go wrong where the clocks change. So it is asked only about stretches with one
+    offset from UTC, which the C library gives however TZ is written.
+    """
+    start = math.floor(after) + 1
+    while True:
+        offset = time.localtime(start).tm_gmtoff
+        shown = trigger.get_next_fire_time(None, datetime.fromtimestamp(start + offset, UTC))
+        due: int = round(shown.timestamp()) - offset
+        if time.localtime(due).tm_gmtoff == offset:
+            return due
+        start = _next_change(start, due)
 
-        return Zone()
+
+def _next_change(start: int, end: int) -> int:
+    offset = time.localtime(start).tm_gmtoff
+    return start + bisect_left(range(start, end), True, key=lambda at: time.localtime(at).tm_gmtoff != offset)

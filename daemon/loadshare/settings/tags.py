@@ -11,7 +11,10 @@ from pydantic import Field, StrictBool, StrictInt, StrictStr, field_validator, m
 from loadshare.settings.base import Finite, Table
 
 FLAG_ROLES = frozenset({"enable", "online", "remote"})
-OUTPUT_ROLES = frozenset({"heartbeat", "status", "imbalance", "setpoint", "advice"})
+CAPABILITY_ROLES = ("plant_high", "plant_low", "plant_ramp_up", "plant_ramp_down", "marginal_cost")
+OUTPUT_ROLES = frozenset(
+    {"heartbeat", "status", "alarms", "imbalance", "setpoint", "advice", *CAPABILITY_ROLES}
+)
 
 _NODE = re.compile(r"(?:nsu=(?P<uri>.+?);|ns=(?P<index>\d{1,5});)?(?P<kind>[isgb])=(?P<id>.+)")
 
@@ -57,7 +60,7 @@ def _identifier(kind: str, text: str) -> int | str | bytes | uuid.UUID:
 
 
 def pattern_key(value: object) -> str:
-    """One spelling for a pattern's value, whether a file, a flag or a node of any type gives it."""
+    """One spelling for a pattern or a flag's state, whether a file, a flag or a node of any type gives it."""
     text = str(int(value) if isinstance(value, bool) else value).strip(" \t\r\n\0")[:100]
     return text.removesuffix(".0") if text.removesuffix(".0").lstrip("-").isdecimal() else text
 
@@ -75,6 +78,7 @@ class Tag(Table):
 
     node: str
     index: Annotated[StrictInt, Field(ge=0)] | None = None  # of one element, if the node is an array
+    bit: Annotated[StrictInt, Field(ge=0, le=63)] | None = None  # of a flag that is part of a status word
     scale: Finite = 1.0
     offset: Finite = 0.0
     true_values: tuple[StrictBool | StrictInt | StrictStr, ...] | None = None
@@ -108,6 +112,14 @@ class Tag(Table):
     def name(self) -> NodeName:
         return NodeName.parse(self.node)
 
+    @property
+    def exact_name(self) -> NodeName:
+        """With any blanks that end a text identifier."""
+        name, blanks = self.name, self.node[len(self.node.rstrip()) :]
+        return (
+            name._replace(identifier=name.identifier + blanks) if isinstance(name.identifier, str) else name
+        )
+
 
 class PlantTags(Table):
     demand: Tag | None = None
@@ -118,6 +130,12 @@ class PlantTags(Table):
     imbalance: Tag | None = None
     forecast: Tag | None = None
     frequency: Tag | None = None
+    alarms: Tag | None = None
+    plant_high: Tag | None = None
+    plant_low: Tag | None = None
+    plant_ramp_up: Tag | None = None
+    plant_ramp_down: Tag | None = None
+    marginal_cost: Tag | None = None
 
 
 class UnitTags(Table):

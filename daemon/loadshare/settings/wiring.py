@@ -5,7 +5,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from loadshare.settings.tags import FLAG_ROLES, OUTPUT_ROLES, NodeName, Tag
+from loadshare.settings.tags import FLAG_ROLES, OUTPUT_ROLES, NodeName, Tag, pattern_key
 
 
 def _table(parent: object, key: str) -> dict[str, Any]:
@@ -35,6 +35,10 @@ def tag_clashes(document: Mapping[str, Any]) -> Iterator[str]:
                 yield f"{here} is compared as it is; remove its scale, offset and true_values"
             elif role not in FLAG_ROLES and tag.true_values is not None:
                 yield f"{here} is a number and takes no true_values; remove them"
+            if tag.bit is not None and role not in FLAG_ROLES:
+                yield f"{here} is not a flag that we read, and takes no bit; remove it"
+            elif tag.bit is not None and {*map(pattern_key, tag.true_values or ())} - {"0", "1"}:
+                yield f"{here} has a bit, which is only ever 0 or 1; use true_values = [0] to invert it"
             other, other_role = first_use.get((tag.name, tag.index), ("", ""))
             if other and {role, other_role} & OUTPUT_ROLES:
                 yield f'{here} "{tag.node}" is also {other}; give each written tag a node of its own'
