@@ -40,13 +40,46 @@ groups:
           description: "The status page and /readyz say why. `loadshare check --connect` tries every tag."
 
       # Short outages that keep coming never last long enough for LoadshareDisconnected.
+      # Not increase(), which extrapolates 3 to a little more.
       - alert: LoadshareReconnecting
-        expr: increase(loadshare_sessions_total[15m]) > 3
+        expr: loadshare_sessions_total - min_over_time(loadshare_sessions_total[15m]) > 3
         labels:
           severity: warning
         annotations:
           summary: "{{ $labels.instance }} keeps losing its OPC UA session"
           description: "Check the network, the server's load and [opcua] timeout_s."
+
+      # Nor do restarts or holds that keep coming last long enough for their own alerts.
+      - alert: LoadshareRestarting
+        expr: changes(loadshare_start_time_seconds[15m]) > 2
+        labels:
+          severity: critical
+        annotations:
+          summary: "{{ $labels.instance }} keeps restarting"
+          description: "`journalctl -u 'loadshare@*' -p err` has its last words."
+
+      - alert: LoadshareOftenHolding
+        expr: >-
+          avg_over_time(loadshare_state{state="holding"}[15m]) > 0.1
+          and changes(loadshare_state{state="holding"}[15m]) > 4
+        labels:
+          severity: critical
+        annotations:
+          summary: "{{ $labels.instance }} keeps holding"
+          description: "The status page lists each hold and its cause."
+
+      # The standby of a pair is at ease while its partner, which has the same [plant] name, controls.
+      - alert: LoadshareStandby
+        expr: >-
+          (loadshare_state{state="standby"} == 1) * on (instance) group_left (plant) loadshare_info
+          unless on (plant)
+          (loadshare_state{state="controlling"} == 1) * on (instance) group_left (plant) loadshare_info
+        for: 15m
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.instance }} stands by, and no daemon controls {{ $labels.plant }}"
+          description: "Its enable tag is off. Ask the control room whether that is meant."
 
       - alert: LoadshareHeartbeatLate
         expr: increase(loadshare_heartbeats_missed_total[15m]) > 0

@@ -124,7 +124,7 @@ class RoughPlant(Plant):
         values, transmitters = self._values, self._transmitters
         return {
             name: (self.read(key) if self.quality(key) == "good" else None)
-            if key in transmitters or key.role in _WORKED_OUT
+            if key in transmitters or key.role in _WORKED_OUT or self.shed
             else values[key]
             for name, key in tags
         }

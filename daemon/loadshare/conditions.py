@@ -171,9 +171,9 @@ def remedies(reason: str) -> list[str]:
     return [condition.remedy for condition in _causes(reason)]
 
 
-def alarm_word(alarms: Iterable[Alarm], hold_reason: str = "") -> int:
-    """The `alarms` tag: a bit for each group that has a standing alarm, or a cause of the hold."""
-    groups = {each.group for each in (*(alarm.condition for alarm in alarms), *_causes(hold_reason))}
+def alarm_word(alarms: Iterable[Alarm], reason: str) -> int:
+    """The `alarms` tag: a bit for each group that has a standing alarm, or a cause in the state's reason."""
+    groups = {each.group for each in (*(alarm.condition for alarm in alarms), *_causes(reason))}
     return sum(1 << GROUPS.index(group) for group in groups)
 
 

@@ -1,5 +1,6 @@
 """Why a unit is where it is, for the page, the metrics and `audit show`. It is read off the decision."""
 
+import re
 from typing import NamedTuple
 
 from loadshare.control import Allocation
@@ -22,6 +23,12 @@ RUNGS = {
     "economy": "move suppression, until a swap pays",
     "trial": "equal loading, for the trial",
 }
+_PLANT_KEYS = {
+    "nox_average_limit": "the limit on the NOx average",
+    "reserve_up_mw": "the reserve upward",
+    "reserve_down_mw": "the reserve downward",
+}
+_KEY = re.compile(rf"(?<=\S)\.({'|'.join(RUNGS)})(?=,| and more|$)|\b({'|'.join(_PLANT_KEYS)})\b")
 _STEP_MW = 1e-3
 _NEAR = 0.002  # of max_mw: regulation moves a base point by about this much
 
@@ -30,6 +37,11 @@ class Why(NamedTuple):
     held_by: str | None  # "ramp", or a key of RUNGS; None for a unit that is free
     incremental_cost: float  # of its next MWh at the target, in the objective's unit
     text: str
+
+
+def plainly(text: str) -> str:
+    """An alarm's text for an operator, who has never seen the configuration's keys."""
+    return _KEY.sub(lambda key: f" is held by {RUNGS[key[1]]}" if key[1] else _PLANT_KEYS[key[2]], text)
 
 
 def why(settings: Settings, allocation: Allocation, index: int, count_mw: float = 0.0) -> Why:

@@ -128,9 +128,12 @@ def test_a_lost_heartbeat_sheds_and_its_return_restores_only_the_units_it_droppe
     assert [bench[f"{name}.remote"] for name in "ABCD"] == [False] * 4
     assert bench["A.setpoint"] == 210
 
-    bench["C.remote"], bench["D.remote"] = False, True  # the operator's word stands
+    bench["C.remote"], bench["D.remote"] = False, True  # the operator's word stands, for later
+    bench["demand"] = 900
     bench.run(10)
-    assert bench["D.remote"]
+    assert not bench["D.remote"]
+    # Meanwhile those that the operator has left on load sharing share the demand equally.
+    assert [bench[f"{name}.actual"] for name in "AD"] == [pytest.approx((700 - bench["C.actual"]) / 2)] * 2
     bench["heartbeat"] = 2  # one change may be a write that arrived late
     bench.run(4)
     bench["heartbeat"] = 3

@@ -75,3 +75,9 @@ class Snapshot(NamedTuple):
     trial_off: bool = False  # this is an off block of the on/off trial
     room_mw: tuple[tuple[float, float], ...] = ()  # that the plan asks each unit to keep below and above it
     frequency: Reading | None = None  # the grid's, in Hz
+
+    def fresh(self, dcs_timeout_s: float) -> bool:
+        """Whether the readings are the plant's of now. A server can go on serving old ones as Good."""
+        beat = self.dcs_heartbeat
+        alive = beat is None or (beat.usable is not None and self.dcs_still_s <= dcs_timeout_s)
+        return self.waiting is None and alive

@@ -66,6 +66,8 @@ class Mirror:
                     points[key] = value
 
     def _write(self, values: dict[TagKey, float], now: float) -> None:
-        knock_on = [self.plant.write(key, value, now) for key, value in values.items()]
-        if any(knock_on):
+        if beat := any(key.role == "heartbeat" for key in values):
+            self.advance(now)  # so that it is dated by its arrival, and not by the last scan
+        knock_on = [self.plant.write(key, value) for key, value in values.items()]
+        if beat or any(knock_on):
             self.show()

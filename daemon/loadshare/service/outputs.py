@@ -105,8 +105,7 @@ class Outputs:
 
 
 def _of_the_plant(shown: Decision) -> dict[TagKey, float]:
-    word = alarm_word(shown.alarms, shown.reason if shown.state is State.HOLDING else "")
-    values: dict[TagKey, float] = {STATUS: shown.state, ALARMS: word}
+    values: dict[TagKey, float] = {STATUS: shown.state, ALARMS: alarm_word(shown.alarms, shown.reason)}
     for role in CAPABILITY_ROLES if shown.capability else ():
         values[TagKey("", role)] = getattr(shown.capability, role) or 0.0
     return values

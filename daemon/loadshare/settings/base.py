@@ -2,13 +2,15 @@
 
 from typing import Annotated
 
-from pydantic import BaseModel, ConfigDict, Field, Strict
+from annotated_types import Ge, Gt
+from pydantic import AllowInfNan, BaseModel, ConfigDict, Strict
 
 # Strict, so that `true` and "220" are mistakes rather than numbers.
 Number = Annotated[float, Strict()]
-Finite = Annotated[Number, Field(allow_inf_nan=False)]
-Positive = Annotated[Finite, Field(gt=0)]
-NonNegative = Annotated[Finite, Field(ge=0)]
+# No Field in these: pydantic 2.10 would give one key's default to every other key of the same type.
+Finite = Annotated[Number, AllowInfNan(allow_inf_nan=False)]
+Positive = Annotated[Finite, Gt(0)]
+NonNegative = Annotated[Finite, Ge(0)]
 
 
 class Table(BaseModel):

@@ -26,6 +26,7 @@ class Generator(Boiler):
         )
         self.allowed = tuple(self.model.allowed_mw())
         self.running = True
+        self.in_force_mw = 0.0  # the setpoint that the DCS's logic passes on
         self.nox_bias = self.scr_min_mw = 0.0
         self.fuel_factor = 1.0  # what its meter reads, over what its curve burns
         self._calibration_s = (0.0, 0.0)

@@ -1,4 +1,4 @@
-"""A plant whose DCS chooses between two daemons, as docs/commissioning.md draws it."""
+"""A plant whose DCS chooses between two daemons, as deploy/dcs/wiring.st does."""
 
 import math
 from collections.abc import Iterable
@@ -6,13 +6,14 @@ from dataclasses import dataclass
 
 from loadshare.control import State
 from loadshare.settings import OUTPUT_ROLES, Settings, TagKey
+from loadshare.simulation.boiler import Span
 from loadshare.simulation.events import Event
-from loadshare.simulation.plant import ENABLE, HEARTBEAT, Plant
+from loadshare.simulation.generator import Generator
+from loadshare.simulation.logic import HeartbeatWatch, chosen
+from loadshare.simulation.plant import ENABLE, HEARTBEAT, SHED_AFTER_AT_LEAST_S, Plant
 
 OWN_ROLES = OUTPUT_ROLES | {"enable"}
-# The other daemon takes over at its next beat after this, which is within 3.5 beats of the last.
 SILENT_BEATS = 2.5
-SILENT_AT_LEAST_S = 0.5
 _STATUS = TagKey("", "status")
 
 
@@ -24,8 +25,7 @@ def second(key: TagKey) -> TagKey:
 @dataclass(eq=False)
 class _Daemon:
     keys: dict[TagKey, TagKey]  # its own tags, by their plain keys
-    silent_s: float
-    beat_at: float = -math.inf
+    watch: HeartbeatWatch
 
 
 class PairedPlant(Plant):
@@ -36,77 +36,60 @@ class PairedPlant(Plant):
         self._daemons = [
             _Daemon(
                 {key: name(key) for key in settings.mapped_tags if key.role in OWN_ROLES},
-                max(SILENT_BEATS * settings.control.heartbeat_s, SILENT_AT_LEAST_S),
+                HeartbeatWatch(max(SILENT_BEATS * settings.control.heartbeat_s, SHED_AFTER_AT_LEAST_S)),
             )
             for settings, name in ((first, lambda key: key), (other, second))
         ]
-        self._owners = {own: (daemon, key) for daemon in self._daemons for key, own in daemon.keys.items()}
-        self._written = {own: self.truth(key) for own, (_, key) in self._owners.items()}
-        self._active: _Daemon | None = None
+        self._owners = {
+            own: (n, key) for n, each in enumerate(self._daemons) for key, own in each.keys.items()
+        }
+        self._written = {own: self._values[key] for own, (_, key) in self._owners.items()}
+        self._chosen: int | None = None
+        self._enabled: _Daemon | None = None
         self.tags = first.mapped_tags | {
             self._daemons[1].keys.get(key, key): tag for key, tag in other.mapped_tags.items()
         }
+
+    def truth(self, key: TagKey) -> float:
+        return self.units[key.unit].in_force_mw if key.role == "setpoint" else super().truth(key)
 
     def read(self, key: TagKey) -> float:
         if key not in self._owners:
             return super().read(key)
         if key.role == "enable":
-            return bool(self.truth(ENABLE)) and self._owners[key][0] is self._active
+            return self._daemons[self._owners[key][0]] is self._enabled
         return self._written[key]
 
-    def write(self, key: TagKey, value: float, now: float | None = None) -> bool:
+    def write(self, key: TagKey, value: float) -> bool:
         if key not in self._owners:
-            return super().write(key, value, now)
-        (daemon, plain), now = self._owners[key], self.now if now is None else now
-        before, self._written[key] = self._written[key], value
-        if plain == ENABLE:
-            # The operator's hand: on chooses this daemon if it is alive; off, to the chosen one, stops both.
-            if value and now - daemon.beat_at <= daemon.silent_s:
-                self._choose(daemon)
-            if value or daemon is self._active:
-                super().write(ENABLE, value)
-            return True
-        if plain == HEARTBEAT and value != before:
-            return self._beat(daemon, now)
-        if plain.role == "setpoint" and self.read(daemon.keys[ENABLE]) and _STATUS in daemon.keys:
-            if self._written[daemon.keys[_STATUS]] != State.CONTROLLING:  # sent while it still stood by
-                self._written[key] = self.truth(plain)
-            return self._written[key] != value
-        return False
+            return super().write(key, value)
+        (number, plain), self._written[key] = self._owners[key], value
+        # The operator's hand: on takes this daemon if it is alive; off, to the chosen one, stops both.
+        if plain == ENABLE and (value or number == self._chosen):
+            super().write(ENABLE, value)
+        self._watched |= plain == HEARTBEAT
+        self._watch(0.0, number if plain == ENABLE and value else None)
+        return plain.role in ("enable", "heartbeat") or self._written[key] != value
 
-    def advance(self, now: float) -> list[Event]:
-        seconds, active = max(0.0, now - self.now), self._active
-        for unit, settings in zip(self.units.values(), self.settings.units, strict=True):
-            in_force_mw = self.truth(unit.setpoint)
-            if not (self.truth(unit.remote) and unit.running and self.truth(ENABLE)):
-                in_force_mw = unit.mw
-            elif active is not None and unit.setpoint in active.keys and seconds:
-                gap_mw = self._written[active.keys[unit.setpoint]] - in_force_mw
-                ramp = settings.ramp_up_mw_per_min if gap_mw > 0 else settings.ramp_down_mw_per_min
-                if math.isfinite(gap_mw):
-                    in_force_mw += math.copysign(min(abs(gap_mw), (ramp or math.inf) / 60 * seconds), gap_mw)
-                low, high = unit.limits()
-                in_force_mw = min(max(in_force_mw, low), high)
-            super().write(unit.setpoint, in_force_mw)
-        happened = super().advance(now)
-        if self.shed:
-            self._active = None
-        return happened
+    def _watch(self, seconds: float, taken: int | None = None) -> None:
+        running = [each.watch.scan(self._written[each.keys[HEARTBEAT]], seconds) for each in self._daemons]
+        self._chosen = chosen(running, taken, self._chosen)
+        self.shed = self._chosen is None
+        was, self._enabled = self._enabled, None
+        if self._chosen is not None and self._values[ENABLE]:
+            self._enabled = daemon = self._daemons[self._chosen]
+            status = self._written[daemon.keys[_STATUS]] if _STATUS in daemon.keys else State.CONTROLLING
+            # It finds the setpoints in force in its own tags, and goes on from them.
+            if daemon is not was or status != State.CONTROLLING:
+                self._written |= {
+                    own: self.truth(k) for k, own in daemon.keys.items() if k.role == "setpoint"
+                }
 
-    def _beat(self, daemon: _Daemon, now: float) -> bool:
-        """One change is not yet a running heartbeat: it may be a write that arrived late."""
-        running, daemon.beat_at, active = now - daemon.beat_at <= daemon.silent_s, now, self._active
-        if running and (active is None or now - active.beat_at > active.silent_s):
-            self._choose(daemon)
-        if running or daemon is self._active:
-            self._rearm()
-            super().write(HEARTBEAT, self.truth(HEARTBEAT) + 1, now)
-        return self._active is not active
+    def _asked_mw(self, unit: Generator) -> float:
+        own = self._enabled.keys.get(unit.setpoint) if self._enabled else None
+        return self._written[own] if own else unit.in_force_mw
 
-    def _choose(self, daemon: _Daemon) -> None:
-        """It finds the setpoints in force in its own tags, and goes on from them."""
-        if daemon is not self._active:
-            self._active = daemon
-            for key, own in daemon.keys.items():
-                if key.role == "setpoint":
-                    self._written[own] = self.truth(key)
+    def _steps_mw(self, unit: Generator, seconds: float) -> Span:
+        ramps = (unit.model.ramp_down_mw_per_min, unit.model.ramp_up_mw_per_min)
+        down, up = (math.inf if ramp is None else ramp * seconds / 60 for ramp in ramps)
+        return down, up

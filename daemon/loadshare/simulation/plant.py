@@ -8,9 +8,11 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from loadshare.settings import FLAG_ROLES, Settings, Tag, TagKey, pattern_code
+from loadshare.simulation.boiler import Span
 from loadshare.simulation.events import Event, Quality
 from loadshare.simulation.generator import Generator
 from loadshare.simulation.instruments import Regulation, Transmitter
+from loadshare.simulation.logic import HeartbeatWatch, equal_loads, limited
 
 DEMAND, ENABLE, HEARTBEAT, DCS_HEARTBEAT, FREQUENCY = (
     TagKey("", role) for role in ("demand", "enable", "heartbeat", "dcs_heartbeat", "frequency")
@@ -44,7 +46,7 @@ class Plant:
         self, settings: Settings, scenario: Iterable[Event] = (), *, seed: int = 0, ramps: bool = True
     ) -> None:
         self.settings, self.now = settings, 0.0
-        self.shed_after_s = max(SHED_AFTER_BEATS * settings.control.heartbeat_s, SHED_AFTER_AT_LEAST_S)
+        shed_after_s = max(SHED_AFTER_BEATS * settings.control.heartbeat_s, SHED_AFTER_AT_LEAST_S)
         self.count_every_s = min(1.0, settings.control.heartbeat_s, settings.control.dcs_timeout_s / 5)
         self._values: dict[TagKey, float] = defaultdict(float, {ENABLE: True, FREQUENCY: 50.0})
         self.units = {unit.name: self.generator(unit, self._values, ramps=ramps) for unit in settings.units}
@@ -58,8 +60,8 @@ class Plant:
         self._regulation_mw = 0.0
         self._ramp: _Ramp | None = None
         self._counting, self._count_due = True, 0.0
-        self._beat_at: float | None = None
-        self._dropped: set[TagKey] = set()
+        # It starts armed, and watches from the first beat on: a daemon need not map a heartbeat.
+        self._heartbeat, self._watched = HeartbeatWatch(shed_after_s, running=True, quiet_s=0.0), False
         # Units may share a limit's node; the widest limit goes in last, so that none starts derated.
         for each in sorted(settings.units, key=lambda each: each.widest_mw[1]):
             self._set(self.units[each.name].high_limit, each.widest_mw[1])
@@ -75,7 +77,7 @@ class Plant:
         """Settle the units at these loads, with setpoints and a demand to match."""
         for unit, mw in zip(self.units.values(), loads_mw, strict=True):
             unit.rest_at(mw)
-            self._values[unit.setpoint] = self._values[unit.advice] = mw
+            self._values[unit.setpoint] = self._values[unit.advice] = unit.in_force_mw = mw
         self._values[DEMAND] = sum(loads_mw)
 
     @property
@@ -92,6 +94,8 @@ class Plant:
             return self.units[key.unit].fuel_factor * self.units[key.unit].curve_heat()
         if self._regulation_mw and key == DEMAND:
             return self._values[DEMAND] + self._regulation_mw * self._regulation.at(self.now)
+        if self.shed and key.role == "remote":  # the value is the operator's choice, which stands
+            return False
         return self._values[key]
 
     def demand_at(self, later: float) -> float:
@@ -112,12 +116,8 @@ class Plant:
     def quality(self, key: TagKey) -> Quality:
         return self._transmitters[key].quality if key in self._transmitters else "good"
 
-    def write(self, key: TagKey, value: float, now: float | None = None) -> bool:
-        """A value from outside. Returns whether other signals change with it, ahead of the next scan.
-
-        `now` dates a heartbeat that arrives between two scans.
-        """
-        was_shed = self.shed
+    def write(self, key: TagKey, value: float) -> bool:
+        """A value from outside. Returns whether other signals may change with it, ahead of the next scan."""
         if key.role == "fuel":
             if math.isfinite(value) and (heat := self.units[key.unit].curve_heat()) > 0:
                 self.units[key.unit].fuel_factor = value / heat
@@ -129,12 +129,14 @@ class Plant:
             elif math.isfinite(value) and unit.running:
                 unit.rest_at(value)
             return False
-        if key == HEARTBEAT and value != self._values[key]:
-            self._hear_beat(self.now if now is None else now)
+        beat = key == HEARTBEAT and value != self._values[key]
+        self._set(key, value)
+        if beat:
+            self._watched = True
+            self._watch(0.0)
         elif key == DEMAND:
             self._ramp = None
-        self._set(key, value)
-        return key.role in FLAG_ROLES or self.shed != was_shed
+        return beat or key.role in FLAG_ROLES
 
     def apply(self, event: Event) -> None:
         """Let an event happen now, whatever its `at_s`."""
@@ -166,15 +168,12 @@ class Plant:
     def advance(self, now: float) -> list[Event]:
         """One scan: the units run up to `now`, then the events that are due happen. Returns those."""
         before, self.now = self.now, max(now, self.now)
-        self._watch_heartbeat()
+        self._watch(self.now - before)
         if ramp := self._ramp:
             self._values[DEMAND] = ramp.at(self.now)
             self._ramp = ramp if self.now - ramp.start_s < ramp.length_s else None
         if now > before:
-            orders = self._orders()
-            for unit in self.units.values():
-                if unit.running:
-                    unit.run(before, now, orders.get(unit), unit.limits())
+            self._run_units(before)
         if now >= self._count_due and self._counting:
             self._count_due = max(self._count_due + self.count_every_s, now)
             count = self._values[DCS_HEARTBEAT]
@@ -194,8 +193,6 @@ class Plant:
                 self.units[twin.unit].follow_breaker()
             elif twin.role == "pattern":
                 self.units[twin.unit].follow_pattern()
-            elif twin.role == "remote":
-                self._dropped.discard(twin)  # the operator's word stands
             elif twin == FREQUENCY:
                 for unit in self.units.values():
                     unit.follow_frequency(value)
@@ -211,37 +208,39 @@ class Plant:
         share = next(filter(within_licence, shares), 0.5)
         return [unit.load_at(share) for unit in units]
 
-    def _hear_beat(self, now: float) -> None:
-        """One change is not yet a running heartbeat: it may be a write that arrived late."""
-        if self._beat_at is not None and now - self._beat_at <= self.shed_after_s:
-            self._rearm()
-        self._beat_at = now
+    def _watch(self, seconds: float) -> None:
+        self.shed = self._watched and not self._heartbeat.scan(self._values[HEARTBEAT], seconds)
 
-    def _rearm(self) -> None:
-        self.shed = False
-        while self._dropped:
-            self._values[self._dropped.pop()] = True
-
-    def _watch_heartbeat(self) -> None:
-        if self._beat_at is None or self.shed or self.now - self._beat_at <= self.shed_after_s:
-            return
-        self.shed = True
-        self._dropped = {unit.remote for unit in self.units.values() if self._values[unit.remote]}
-        self._values.update(dict.fromkeys(self._dropped, False))
-
-    def _orders(self) -> dict[Generator, float]:
-        """The load that each unit is sent toward. Those left out hold theirs."""
-        values = self._values
-        steered = [unit for unit in self.units.values() if unit.running and values[unit.remote]]
+    def _run_units(self, before: float) -> None:
+        """While shed, the units fall back to equal loading. In advisory mode an operator loads them so."""
+        values, units = self._values, self.units.values()
         # A heartbeat means that the daemon has gone over to closed loop, so the operator lets go.
-        if self.settings.control.closed_loop or self._beat_at is not None:
-            return {unit: values[unit.setpoint] for unit in steered} if values[ENABLE] else {}
-        limits = {unit: unit.operator_limits() for unit in steered}
-        rest_mw = self.truth(DEMAND) - sum(unit.mw for unit in self.units.values() if unit not in limits)
-        floor_mw = sum(low for low, _ in limits.values())
-        span_mw = sum(high - low for low, high in limits.values())
-        share = min(max((rest_mw - floor_mw) / span_mw, 0.0), 1.0) if span_mw else 0.0
-        return {unit: low + share * (high - low) for unit, (low, high) in limits.items()}
+        by_hand = not (self.settings.control.closed_loop or self._watched)
+        selected = {unit for unit in units if unit.running and values[unit.remote]}
+        goals = [self._asked_mw(unit) for unit in units]
+        if by_hand or self.shed:
+            demand_mw = self.truth(DEMAND) if by_hand else self.read(DEMAND)
+            ranges = [unit.operator_limits() if unit in selected else (unit.mw, unit.mw) for unit in units]
+            sound = by_hand or (self.quality(DEMAND) == "good" and self._is_sane(demand_mw))
+            goals = equal_loads(ranges, demand_mw) if sound else [unit.in_force_mw for unit in units]
+        for unit, goal_mw in zip(units, goals, strict=True):
+            limits, order_mw = unit.limits(), None
+            if unit in selected and (by_hand or values[ENABLE]):
+                order_mw = limited(unit.in_force_mw, goal_mw, limits, self._steps_mw(unit, self.now - before))
+            unit.in_force_mw = unit.mw if order_mw is None else order_mw
+            if unit.running:
+                unit.run(before, self.now, order_mw, limits)
+
+    def _is_sane(self, demand_mw: float) -> bool:
+        least_mw = min(unit.widest_mw[0] for unit in self.settings.units) / 2
+        return least_mw <= demand_mw <= 2 * self.settings.capacity_mw
+
+    def _asked_mw(self, unit: Generator) -> float:
+        return self._values[unit.setpoint]
+
+    def _steps_mw(self, unit: Generator, seconds: float) -> Span:
+        """The rate is left to the boiler, so that a setpoint which outruns its ramp is not hidden."""
+        return math.inf, math.inf
 
 
 def _twins(settings: Settings) -> dict[TagKey, list[TagKey]]:

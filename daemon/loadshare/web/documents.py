@@ -2,15 +2,19 @@
 
 import json
 import math
+import socket
 from typing import Any
 
 from loadshare import __version__
 from loadshare.audit.format import format_time
-from loadshare.conditions import Alarm, remedies
+from loadshare.conditions import Alarm, alarm_word, remedies
 from loadshare.control.status import Status
+from loadshare.reasons import RUNGS, plainly
 from loadshare.web import figures
 from loadshare.web.monitor import Monitor
 from loadshare.web.outlook import plan_figures
+
+_HOST = socket.gethostname()
 
 
 def status_json(monitor: Monitor) -> bytes:
@@ -29,10 +33,12 @@ def page_json(monitor: Monitor) -> bytes:
             "saved_per_h": allocation and allocation.baseline_cost - allocation.cost,
             "found_by": allocation and allocation.solution.found_by,
             "plan": plan_figures(status, whole=True),
-            "trial_off": allocation and allocation.trial_off,
+            "nox_average_limit": settings.plant.nox_average_limit,
             "learning": settings.learning.mode,
             "curves": [curve._asdict() for curve in status.curves],
             "zones": [unit.model.zones for unit in settings.units],
+            "alarms": [_alarm(each) | {"text": plainly(each.text)} for each in status.alarms],
+            "rungs": RUNGS,
             "decisions": list(journal.decisions),
             "events": list(journal.events),
         }
@@ -44,9 +50,11 @@ def _status(monitor: Monitor) -> dict[str, Any]:
     return {
         "version": __version__,
         "plant": status.settings.name,
+        "host": _HOST,
         "mode": status.settings.control.mode,
         "time": format_time(status.time_us),
         "stalled": monitor.stalled,
+        "stale": monitor.stalled or figures.stale(status),
         "state": status.state.label,
         "reason": status.reason,
         "remedy": ". ".join(remedies(status.reason)) or None,
@@ -57,6 +65,7 @@ def _status(monitor: Monitor) -> dict[str, Any]:
         "decision": _decision(status),
         "plan": plan_figures(status, whole=False),
         "alarms": [_alarm(alarm) for alarm in status.alarms],
+        "alarm_word": alarm_word(status.alarms, status.reason),
         "units": [unit._asdict() for unit in figures.units(status)],
     }
 
@@ -87,6 +96,8 @@ def _decision(status: Status) -> dict[str, Any] | None:
         "counted_mw": figures.counted_mw(status),
         "marginal_cost": allocation.solution.marginal_heat_rate,
         "pin_cost": allocation.solution.pin_cost,
+        **figures.capability(status),
+        "trial_off": allocation.trial_off,
         "saving_pct": allocation.saving_pct,
         "saving_kind": figures.saving_kind(status),
     }

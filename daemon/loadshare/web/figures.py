@@ -43,6 +43,10 @@ class UnitFigures(NamedTuple):
     why: str | None
 
 
+def stale(status: Status) -> bool:
+    return not status.snapshot.fresh(status.settings.control.dcs_timeout_s)
+
+
 def demand_mw(status: Status) -> float | None:
     return _value(status, status.snapshot.demand)
 
@@ -68,6 +72,28 @@ def counted_mw(status: Status) -> float | None:
     return sum(mw or 0.0 for mw in loads) if loads and None not in loads else None
 
 
+def nox_average(status: Status) -> float | None:
+    """Of the loads allocated, by the curves and the analysers' offsets."""
+    each = zip(status.allocation.loads_mw, status.allocation.nox, strict=True) if status.allocation else ()
+    stacks = [(mw, nox) for mw, nox in each if nox is not None]
+    total_mw = sum(mw for mw, _ in stacks)
+    return sum(mw * nox for mw, nox in stacks) / total_mw if total_mw > 0 else None
+
+
+def capability(status: Status) -> dict[str, float | None]:
+    """By the names that the JSON and the metrics share."""
+    able = status.capability
+    return {
+        "plant_high_mw": able and able.plant_high,
+        "plant_low_mw": able and able.plant_low,
+        "plant_ramp_up_mw_per_min": able and able.plant_ramp_up,
+        "plant_ramp_down_mw_per_min": able and able.plant_ramp_down,
+        "reserve_up_mw": able and able.reserve_up_mw,
+        "reserve_down_mw": able and able.reserve_down_mw,
+        "nox_average": nox_average(status),
+    }
+
+
 def saving_kind(status: Status) -> str:
     return "applied" if status.state is State.CONTROLLING else "potential"
 
@@ -81,7 +107,7 @@ def units(status: Status) -> Iterator[UnitFigures]:
         name, _, key = full_name.rpartition(".")
         binding[name].append(key)
     for index, (unit, inputs) in enumerate(zip(status.settings.units, status.snapshot.units, strict=True)):
-        role = roles[index] if allocation else _role_by_flags(status, inputs)
+        role = roles[index] if allocation else role_by_flags(status, inputs)
         nox, source = (None, None) if role == Mode.OFFLINE else _nox(status, index)
         limit = unit.model.nox_limit
         base_mw = regulation_mw = deviation_mw = reason = None
@@ -135,7 +161,7 @@ def _nox(status: Status, index: int) -> tuple[float | None, str | None]:
     return model.nox_at(mw) + offset, "modelled"
 
 
-def _role_by_flags(status: Status, inputs: UnitInputs) -> str | None:
+def role_by_flags(status: Status, inputs: UnitInputs) -> str | None:
     """With no allocation there is no line-up, but the operator still needs to see units drop to local."""
     if _offline(status, inputs):
         return Mode.OFFLINE.value
@@ -147,6 +173,6 @@ def _offline(status: Status, inputs: UnitInputs) -> bool:
 
 
 def _value(status: Status, reading: Reading | None) -> float | None:
-    """Without a working session a reading is only the last that we saw, whatever its quality."""
-    value = None if reading is None or status.snapshot.waiting is not None else reading.usable
+    """Without a working session and a running DCS a reading is only the last, whatever its quality."""
+    value = None if reading is None or stale(status) else reading.usable
     return None if value is None or abs(value) > _ABSURD else float(value)

@@ -5,13 +5,36 @@ from typing import Any
 
 from loadshare.control import Alarm, State
 from loadshare.control.status import Status
+from loadshare.reasons import plainly
+from loadshare.web import figures
 
 DECISIONS, EVENTS = 10, 50
 _STEPS = ("ramp", "tracking")  # one a second, with no new target
 _NOT_DECIDING = (State.CONNECTING, State.HOLDING)
-# The other roles raise alarms.
-_ROLE_NEWS = {"offline": "offline", "local": "in local", "steered": "sharing again"}
+_ROLE_NEWS = {"offline": "offline", "local": "in local", None: "in remote again"}
 _NAMED = 8
+_REPEAT_US = 60_000_000
+_TRIGGERS = {
+    "start": "New state",
+    "demand": "Demand changed",
+    "pattern": "Mill pattern",
+    "trial": "Trial block",
+    "plan": "Room for the forecast",
+    "tick": "Schedule",
+    "reload": "Settings reloaded",
+    "retry": "Write retried",
+}
+# What can call for a new split, gravest first.
+_CHANGES = {
+    "mode": "Mode",
+    "pin": "Pin",
+    "bias": "Bias",
+    "high_limit": "High limit",
+    "low_limit": "Low limit",
+    "made_up": "Deviation",
+    "nox_offset": "NOx reading",
+    "unsteered": "Unsteered load",
+}
 
 
 class Journal:
@@ -24,7 +47,8 @@ class Journal:
         self._state: State | None = None
         self._reason = ""
         self._seq: int | None = None
-        self._roles: dict[str, str] = {}
+        self._decided: Status | None = None
+        self._roles: dict[str, str | None] = {}
         self._alarms: tuple[Alarm, ...] = ()
         self._alarms_when_deciding: tuple[Alarm, ...] = ()
 
@@ -36,8 +60,8 @@ class Journal:
             self._event(status, status.state.label, status.reason)
         if status.decision_seq != self._seq:
             self._seq = status.decision_seq
-            self._note_roles(status)
             self._note_decision(status)
+        self._note_roles(status)
         self._note_alarms(status)
 
     def note_stall(self, last: Status, seconds: float) -> None:
@@ -54,39 +78,64 @@ class Journal:
         for kind, these, others in (("cleared", self._alarms, {*alarms}), ("alarm", alarms, {*self._alarms})):
             for alarm in these:
                 if alarm not in others:
-                    self._event(status, kind, alarm.text)
+                    self._event(status, kind, plainly(alarm.text))
         self._alarms = alarms
 
     def _note_roles(self, status: Status) -> None:
-        """An orderly stop, or a spell in local, raises no alarm, so this is where it shows."""
-        if status.allocation is None:
-            return
-        roles = {u.name: role for u, role in zip(status.settings.units, status.allocation.roles, strict=True)}
+        """An orderly stop, or a spell in local, raises no alarm. The flags show it in any state."""
         changed = defaultdict(list)
-        for name, role in roles.items():
-            if role != self._roles.get(name, "steered") and role in _ROLE_NEWS:
-                changed[role].append(name)
-        self._roles = roles
-        for role, names in changed.items():
-            more = f" and {len(names) - _NAMED} more" if len(names) > _NAMED else ""
-            verb = "is" if len(names) == 1 else "are"
-            self._event(status, "unit", f"{', '.join(names[:_NAMED])}{more} {verb} {_ROLE_NEWS[role]}")
+        for unit, inputs in zip(status.settings.units, status.snapshot.units, strict=True):
+            unknown = any(flag and flag.usable is None for flag in (inputs.online, inputs.remote))
+            role = figures.role_by_flags(status, inputs)
+            if not figures.stale(status) and (role or not unknown) and role != self._roles.get(unit.name):
+                self._roles[unit.name] = role
+                changed[_ROLE_NEWS[role]].append(unit.name)
+        for news, names in changed.items():
+            self._event(status, "unit", f"{_listed(names)} {'is' if len(names) == 1 else 'are'} {news}")
 
     def _note_decision(self, status: Status) -> None:
-        allocation = status.allocation
+        """A cause that keeps coming has one line, or it would push out those that came once."""
+        before, self._decided, allocation = self._decided, status, status.allocation
         if allocation is None or allocation.trigger in _STEPS:
             return
-        if allocation.trigger == "tick" and self.decisions and self.decisions[0]["trigger"] == "tick":
-            self.decisions.popleft()  # or a quiet spell would push out the decisions that changed something
-        self.decisions.appendleft(
-            {
-                "time_us": status.time_us,
-                "seq": status.decision_seq,
-                "trigger": allocation.trigger,
-                "demand_mw": allocation.demand_mw,
-                "status": allocation.solution.status,
-            }
-        )
+        cause = _TRIGGERS.get(allocation.trigger, allocation.trigger)
+        if allocation.trigger == "units":
+            cause = _what_changed(before or status, status)
+        line = {"time_us": status.time_us, "first_us": status.time_us, "count": 1, "cause": cause}
+        last = next((each for each in self.decisions if each["cause"] == cause), None)
+        if last and (allocation.trigger == "tick" or status.time_us - last["time_us"] < _REPEAT_US):
+            self.decisions.remove(last)
+            line |= {"first_us": last["first_us"], "count": last["count"] + 1}
+        result = {"demand_mw": allocation.demand_mw, "status": allocation.solution.status}
+        self.decisions.appendleft({**line, **result, "seq": status.decision_seq})
 
     def _event(self, status: Status, kind: str, text: str) -> None:
         self.events.appendleft({"time_us": status.time_us, "kind": kind, "text": text})
+
+
+def _what_changed(before: Status, after: Status) -> str:
+    old, new = _causes(before), _causes(after)
+    for key, words in _CHANGES.items():
+        if names := [name for name in new if name in old and old[name].get(key) != new[name].get(key)]:
+            return f"{words} of {_listed(names)}"
+    return "A unit's allowed range"  # such as the end of a wait at a zone, or a limit that is now believed
+
+
+def _causes(status: Status) -> dict[str, dict[str, object]]:
+    found: dict[str, dict[str, object]] = {}
+    if allocation := status.allocation:
+        for index, (name, inputs) in enumerate(
+            zip(status.settings.unit_index, status.snapshot.units, strict=True)
+        ):
+            found[name] = {
+                **{role: getattr(inputs, role) for role in ("pin", "bias", "high_limit", "low_limit")},
+                "mode": allocation.modes[index],
+                "made_up": allocation.made_up_mw[index] if allocation.made_up_mw else 0.0,
+                "nox_offset": allocation.nox_offsets[index] if allocation.nox_offsets else 0.0,
+                "unsteered": None if allocation.steers(index) else allocation.targets_mw[index],
+            }
+    return found
+
+
+def _listed(names: list[str]) -> str:
+    return ", ".join(names[:_NAMED]) + (f" and {len(names) - _NAMED} more" if len(names) > _NAMED else "")

@@ -9,6 +9,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from loadshare import __version__
+from loadshare.conditions import alarm_word
 from loadshare.control import State
 from loadshare.control.modes import BLOCKED, STEERING
 from loadshare.control.status import Status
@@ -21,6 +22,16 @@ _COUNTERS = {
     "decisions": "Decisions recorded.",
     "sessions": "OPC UA sessions opened.",
     "heartbeats_missed": "Heartbeats written more than two periods after the one before.",
+    "log_lines_dropped": "Lines of the log that were dropped because its reader had stalled.",
+}
+_CAPABILITY = {
+    "plant_high_mw": "The most that the plant can deliver now.",
+    "plant_low_mw": "The least that the plant can deliver now.",
+    "plant_ramp_up_mw_per_min": "The summed ramps of the steered units that have room to rise.",
+    "plant_ramp_down_mw_per_min": "The summed ramps of the steered units that have room to fall.",
+    "reserve_up_mw": "What the steered units could add within reserve_min.",
+    "reserve_down_mw": "What the steered units could take off within reserve_min.",
+    "nox_average": "The load-weighted NOx of the loads allocated.",
 }
 _WRITE_RESULTS = ("good", "refused", "unknown", "withheld")
 
@@ -36,6 +47,9 @@ class _Metrics(Collector):
     def collect(self) -> Iterator[Metric]:
         status, stalled = self._monitor.status, self._monitor.stalled
         yield from _health(status, stalled)
+        yield _single(
+            "start_time_seconds", "When the daemon started, in Unix time.", self._monitor.start_time
+        )
         yield from _counters(status)
         if not stalled:  # or the last figures would be graphed as if they were live
             yield from _plant(status)
@@ -46,6 +60,8 @@ def _health(status: Status, stalled: bool) -> Iterator[Metric]:
     about = (status.settings.name, status.settings.control.mode, __version__)
     yield _gauge("info", "Always 1.", ("plant", "mode", "version"), [(about, 1)])
     yield _single("stalled", "1 when the control loop has stopped cycling.", stalled)
+    yield _single("stale", "1 when the plant's figures are not live.", stalled or figures.stale(status))
+    yield _single("alarm_word", "The value of the alarms tag.", alarm_word(status.alarms, status.reason))
     states = [((state.label,), state is status.state) for state in State]
     yield _gauge("state", "1 for the present state, 0 for the others.", ("state",), states)
     alarms = Counter((alarm.code, alarm.unit) for alarm in status.alarms)
@@ -79,6 +95,9 @@ def _plant(status: Status) -> Iterator[Metric]:
         yield _single("sustained_mw", "The demand without its regulation.", allocation.sustained_mw)
         yield _single("imbalance_mw", "The demand less the load allocated.", allocation.imbalance_mw)
         yield _single("gap_ratio", "The most by which the target can be bettered.", allocation.solution.gap)
+        yield _single("trial_off", "1 in an off block of the trial.", allocation.trial_off)
+        for name, value in figures.capability(status).items():
+            yield _single(name, _CAPABILITY[name], value)
         saving = [((figures.saving_kind(status),), allocation.saving_pct / 100)]
         yield _gauge("saving_ratio", "The modelled saving against equal loading.", ("kind",), saving)
 

@@ -26,6 +26,7 @@ class Monitor:
     def __init__(self, settings: Settings, now: float) -> None:
         self.status = _starting(settings)
         self.started_at = self.heard_at = now
+        self.start_time = time.time()
         self.stalled = False
         self.journal = Journal()
         self.trend = Trend()

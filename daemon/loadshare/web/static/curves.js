@@ -5,10 +5,9 @@ import { byId, fixed, html, rounded, show, svg } from "./dom.js";
 const [WIDTH, HEIGHT] = [200, 70];
 
 export function showCurves({ curves, learning, heat_unit }) {
-  byId("learning").hidden = !curves.length;
   const use = learning === "apply" ? "dispatching with the learnt ones" : "learnt ones are only observed";
   show(byId("learning-title"), `Heat rates, ${heat_unit}/MWh: ${use}`);
-  show(byId("curves"), ...curves.map(figure));
+  show(byId("heat-rates"), ...curves.map(figure));
 }
 
 function figure(curve) {

@@ -3,8 +3,9 @@
 import { showCurves } from "./curves.js";
 import { byId, clock, duration, moment, sentence, show } from "./dom.js";
 import { showLogs } from "./logs.js";
+import { showPage } from "./pages.js";
 import { showPlan } from "./plan.js";
-import { showSummary } from "./summary.js";
+import { STATE_TONES, showSummary } from "./summary.js";
 import { addPoints, drawTrend, lastSecond } from "./trend.js";
 import { showUnits } from "./units.js";
 
@@ -40,6 +41,7 @@ async function ask() {
 function take(live) {
   if (latest && latest.status.version !== live.status.version) location.reload();
   addPoints(live, live.run !== latest?.run);
+  showPage(live.status);
   drawTrend();
   showUnits(live.status);
   showCurves(live.status);
@@ -70,10 +72,12 @@ function judge() {
   show(byId("banner-text"), text);
   document.body.classList.toggle("stale", Boolean(title) || !latest);
   if (!latest) return;
-  const { state, plant, alarms } = latest.status;
+  const { state, plant, host, alarms, stale } = latest.status;
   if (title) showSummary(latest, true);
-  show(byId("updated"), title ? "Not live" : `Live, ${clock(latest.clock_ms)}`);
-  document.title = `${alarms.length || title ? "▲ " : ""}${title ?? sentence(state)} · ${plant}`;
+  const fresh = stale ? "Not live: no fresh figures from the DCS" : `Live, ${clock(latest.clock_ms)}`;
+  show(byId("updated"), title ? "Not live" : fresh);
+  const abnormal = alarms.length || title || state in STATE_TONES;
+  document.title = `${abnormal ? "▲ " : ""}${title ?? sentence(state)} · ${plant} · ${host}`;
 }
 
 function tick() {
@@ -82,5 +86,9 @@ function tick() {
 }
 
 setInterval(tick, EVERY_MS);
+addEventListener("hashchange", () => {
+  if (latest) showPage(latest.status);
+  drawTrend();
+});
 document.addEventListener("visibilitychange", tick);
 tick();

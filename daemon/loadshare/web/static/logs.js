@@ -3,27 +3,17 @@
 import { byId, fixed, html, moment, sentence, show } from "./dom.js";
 import { STATE_TONES } from "./summary.js";
 
-const TRIGGERS = {
-  start: "New state",
-  demand: "Demand changed",
-  units: "A unit changed",
-  pattern: "Mill pattern",
-  trial: "Trial block",
-  plan: "Room for the forecast",
-  tick: "Schedule",
-  reload: "Settings reloaded",
-  retry: "Write retried",
-};
 const RESULTS = { optimal: "Optimal", feasible: "Within limits", infeasible: "Not met" };
 
 export function showLogs({ status, clock_ms }) {
   const cell = (text, kind) => html("td", { class: kind }, text);
-  const row = (entry, ...cells) => html("tr", {}, cell(moment(entry.time_us / 1000, clock_ms)), ...cells);
+  const when = (us) => moment(us / 1000, clock_ms);
+  const row = (entry, ...cells) => html("tr", {}, cell(when(entry.time_us)), ...cells);
   const decision = (entry) =>
     row(
       entry,
       cell(String(entry.seq), "number record"),
-      cell(TRIGGERS[entry.trigger] ?? entry.trigger),
+      cell(entry.cause + (entry.count > 1 ? `, ${entry.count} times since ${when(entry.first_us)}` : ""), "wide"),
       cell(fixed(entry.demand_mw), "number"),
       cell(RESULTS[entry.status] ?? entry.status),
     );

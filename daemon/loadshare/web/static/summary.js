@@ -13,9 +13,10 @@ const LARGER_HEAT_UNITS = { MJ: "GJ", kBtu: "MMBtu" };
 export function showSummary(live, stale) {
   const { status } = live;
   show(byId("plant"), status.plant);
-  show(byId("about"), [`${sentence(status.mode)} mode`, status.endpoint].filter(Boolean).join(" · "));
-  show(byId("tiles"), state(live, stale), demand(status), output(status), saving(status), proof(status));
-  show(byId("alarms"), ...gravestFirst(status.alarms).map(alarm));
+  show(byId("about"), [`On ${status.host}`, `${sentence(status.mode)} mode`, status.endpoint].filter(Boolean).join(" · "));
+  show(byId("headline"), state(live, stale));
+  show(byId("tiles"), demand(status), output(status), range(status), saving(status), proof(status));
+  show(byId("alarms"), ...alike(gravestFirst(status.alarms)).map(alarm));
   const zone = Intl.DateTimeFormat().resolvedOptions().timeZone;
   show(
     byId("footer"),
@@ -37,7 +38,8 @@ function tile(id, label, value, unit, note, tone) {
 function state({ status, clock_ms }, stale) {
   if (stale) return tile("state", "State", "Unknown", "", `last seen ${status.state}`);
   const since = status.state_since_us ? ` since ${moment(status.state_since_us / 1000, clock_ms)}` : "";
-  const note = [status.reason, status.remedy].filter(Boolean).join(". ");
+  const remedy = status.state === "connecting" ? "It keeps trying. If this lasts, check the server and the network" : status.remedy;
+  const note = [status.reason, remedy].filter(Boolean).join(". ");
   return tile("state", `State${since}`, sentence(status.state), "", note, STATE_TONES[status.state]);
 }
 
@@ -52,8 +54,9 @@ function demand({ demand_mw, decision }) {
   return shown([parts, Number(off) ? `setpoints ${off} MW ${side}, ramping` : "fully allocated"].filter(Boolean).join("; "));
 }
 
-function output({ demand_mw, output_mw, decision, alarms }) {
-  let note = output_mw === null ? "not every actual is known" : "";
+function output({ demand_mw, output_mw, decision, alarms, stale }) {
+  let note = stale ? "no fresh reading" : "not every actual is known";
+  if (output_mw !== null) note = "";
   if (output_mw !== null && demand_mw !== null) {
     const off = fixed(Math.abs(output_mw - demand_mw));
     note = Number(off) ? `${off} MW ${output_mw < demand_mw ? "below" : "above"} demand` : "on demand";
@@ -62,6 +65,14 @@ function output({ demand_mw, output_mw, decision, alarms }) {
     note = `a meter is in doubt: counted as ${fixed(decision.counted_mw)} MW`;
   }
   return tile("output", "Output", fixed(output_mw), "MW", note);
+}
+
+function range({ decision, nox_average_limit }) {
+  if ((decision?.plant_high_mw ?? null) === null) return tile("reach", "Range now", UNKNOWN, "", "no allocation");
+  const ramps = `up ${fixed(decision.plant_ramp_up_mw_per_min, 0)}, down ${fixed(decision.plant_ramp_down_mw_per_min, 0)} MW a minute`;
+  const average = nox_average_limit && decision.nox_average !== null && `NOx average ${rounded(decision.nox_average, 4)} of ${nox_average_limit}`;
+  const span = `${fixed(decision.plant_low_mw, 0)}–${fixed(decision.plant_high_mw, 0)}`;
+  return tile("reach", "Range now", span, "MW", [ramps, average].filter(Boolean).join("; "));
 }
 
 function saving({ decision, saved_per_h, priced, heat_unit }) {
@@ -80,10 +91,10 @@ function saving({ decision, saved_per_h, priced, heat_unit }) {
   return tile("saving", label, fixed(decision.saving_pct, 2), "%", note + pins);
 }
 
-function proof({ decision, found_by, trial_off, plan }) {
+function proof({ decision, found_by, plan }) {
   const shown = (value, note) => tile("proof", "Proven gap", value, "%", note);
   if (!decision) return shown(UNKNOWN, "no allocation");
-  if (trial_off) return shown(UNKNOWN, "an off block of the trial: the target is equal loading");
+  if (decision.trial_off) return shown(UNKNOWN, "an off block of the trial: the target is equal loading");
   if (decision.gap === null) return shown(UNKNOWN, "this target comes with no proof");
   const verdicts = {
     optimal: "the target is optimal",
@@ -100,9 +111,16 @@ const isGrave = ({ severity }) => severity === "high";
 
 const gravestFirst = (alarms) => [...alarms].sort((one, other) => isGrave(other) - isGrave(one));
 
-// A long list scrolls, so each alarm says how many there are.
-function alarm(each, index, all) {
-  const label = html("strong", {}, all.length > 1 ? `Alarm ${index + 1} of ${all.length}` : "Alarm");
-  const parts = [label, each.text, html("code", {}, each.code), html("span", { class: "remedy" }, each.remedy)];
-  return html("li", { class: isGrave(each) ? "danger" : "warning" }, ...parts);
+// One fault may raise the same alarm on every unit. They share an entry, and so its remedy.
+function alike(alarms) {
+  const codes = [...new Set(alarms.map(({ code }) => code))];
+  return codes.map((code) => alarms.filter((each) => each.code === code));
+}
+
+function alarm(all) {
+  const [first] = all;
+  const label = html("strong", {}, all.length > 1 ? `${all.length} alarms` : "Alarm");
+  const remedy = html("span", { class: "remedy" }, `What to do: ${first.remedy}`);
+  const parts = [label, html("code", {}, first.code), all.map(({ text }) => text).join(". "), remedy];
+  return html("li", { class: isGrave(first) ? "danger" : "warning" }, ...parts);
 }
