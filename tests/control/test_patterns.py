@@ -75,7 +75,7 @@ def test_an_unknown_value_gives_the_units_own_and_bad_quality_keeps_the_last():
     assert (rig.alarms, rig.setpoints[0]) == ([("pattern_unknown", "U1")], 290)
     rig.happen(tag="U1.pattern", quality="good", reads=9).run(60)
     (alarm,) = rig.decisions[-1].alarms
-    assert alarm.text == "U1 runs on its own curves and limits: no [[unit.pattern]] has the value 9"
+    assert alarm.text == "U1 runs on its own curves and limits: no configured pattern has the value 9"
     assert rig.allocation.patterns == (None, "4", "4", "4")
     assert rig.setpoints[0] > 290
 

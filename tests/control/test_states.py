@@ -32,7 +32,7 @@ def test_standby_tracks_the_actuals_and_hands_over_without_a_bump():
 
 def test_missing_inputs_mean_connecting():
     decision = Bench(plant()).set(waiting="no session").cycle()
-    assert decision == (State.CONNECTING, "no session", (), None)
+    assert decision == (State.CONNECTING, "no session", (), None, None)
 
 
 @pytest.mark.parametrize(

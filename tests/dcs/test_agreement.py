@@ -52,15 +52,17 @@ class Twins:
             fixed |= {f"{name}_safe_low_mw": SAFE_MW[name][0], f"{name}_safe_high_mw": SAFE_MW[name][1]}
             # With one daemon the mock leaves the rate to its boilers.
             fixed |= {f"{name}_down_mw_per_min": down * pair, f"{name}_up_mw_per_min": up * pair}
-            fixed |= {f"{name}_{daemon}_setpoint_mw": 290 for daemon in "ab"}
+            fixed |= {f"{name}_{daemon}_setpoint_mw": self.mock.units[name].mw for daemon in "ab"}
         self.scan_blocks(0, **fixed)
-        # It also starts armed, and copies nothing back to a daemon that is always enabled.
+        # It also starts armed.
         for count in () if pair else (1, 2):
             self.mock.write(HEARTBEAT, count)
             self.scan_blocks(0, a_heartbeat=count, a_status=3)
 
     def scan_blocks(self, seconds, **signals):
         mock = self.mock
+        for name in () if self.pair else RAMPS:  # nor does it copy a setpoint back, as LS_SELECT would
+            self.blocks[f"{name}_select"]._values["a_was_enabled"] = True
         signals |= {"demand_mw": mock.read(DEMAND), "demand_good": mock.quality(DEMAND) == "good"}
         for name, unit in mock.units.items():
             low, high = unit.limits()

@@ -1,6 +1,8 @@
 """The pure parts of learning live: hours from readings, the stored state, and the settings in force."""
 
+import io
 import tomllib
+import zipfile
 from dataclasses import replace
 
 import numpy as np
@@ -121,6 +123,13 @@ def test_a_stepped_meter_is_still_stepped_after_a_restart(known):
     later = taught(restored, {A: 1.15, B: 1.0}, days=2)
     assert later.curves[A].watch.stepped
     assert (later.curves[A].correction == known.curves[A].correction).all()
+
+
+def test_what_was_stored_under_the_oldest_numpy_with_a_stray_array_is_restored(known):
+    file = io.BytesIO(state.encode(known))
+    with zipfile.ZipFile(file, "a") as archive, archive.open("allow_pickle.npy", "w") as stray:
+        np.save(stray, False)
+    assert len(state.decode(Knowledge.blank(plant()), file.getvalue()).curves[A].periods) == 192
 
 
 def test_damage_anywhere_is_refused_or_harmless(known):

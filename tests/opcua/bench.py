@@ -11,6 +11,8 @@ from asyncua import ua
 
 from benchmarks.live.quirks import Quirks
 from loadshare.mock import MockDcs
+from loadshare.opcua import commissioning, connection, side_session
+from loadshare.opcua import link as link_module
 from loadshare.opcua.link import Link
 from loadshare.settings import from_document
 from tests.rig import REFERENCE, until
@@ -31,6 +33,7 @@ class Dcs:
         node = await self.server.nodes.objects.add_variable(
             ua.NodeId(name, self.namespace), name, variant, datatype=data_type and ua.NodeId(data_type)
         )
+        await node.set_writable()
         return node, f"nsu=urn:loadshare:mock;s={name}"
 
     def settings(self, tags=None, control=None, **opcua):
@@ -56,6 +59,36 @@ async def shared_dcs():
 def dcs(shared_dcs):
     yield shared_dcs
     shared_dcs.quirks.behave()
+
+
+@pytest.fixture
+def hurried(monkeypatch):
+    monkeypatch.setattr(link_module, "FIRST_RETRY_S", 0.01)
+    monkeypatch.setattr(link_module, "LONGEST_RETRY_S", 0.05)
+    monkeypatch.setattr(connection, "RETRY_S", 0.1)
+    monkeypatch.setattr(side_session, "LOOK_S", 0.05)
+    monkeypatch.setattr(side_session, "QUIET_S", 0.2)
+
+
+def keep_writes(dcs, answer=lambda item: "Good"):
+    """The mock takes writes only to its own tags."""
+    kept = []
+
+    def reply(peer, response):
+        kept.extend(peer.request.NodesToWrite)
+        response.Results = [
+            ua.StatusCode(getattr(ua.StatusCodes, answer(item))) for item in peer.request.NodesToWrite
+        ]
+
+    dcs.quirks.after["Write"] = reply
+    return kept
+
+
+async def verdicts(dcs, *arguments, column="problem"):
+    """What `check --connect` has to say, by tag."""
+    settings = dcs.settings(*arguments)
+    rows, _ = await commissioning.try_endpoint(settings, settings.opcua, dcs.url)
+    return {row["tag"]: row[column] for row in rows if row[column]}
 
 
 class Linked:

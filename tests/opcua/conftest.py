@@ -1,3 +1,3 @@
-from tests.opcua.bench import dcs, shared_dcs
+from tests.opcua.bench import dcs, hurried, shared_dcs
 
-__all__ = ["dcs", "shared_dcs"]
+__all__ = ["dcs", "hurried", "shared_dcs"]

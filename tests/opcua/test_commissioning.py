@@ -47,7 +47,9 @@ async def test_from_no_certificate_to_an_encrypted_login(tmp_path):
 
 
 async def test_check_and_browse_report_each_tag_and_write_nothing(tmp_path):
-    async with served(tmp_path, types={key("heartbeat"): "Byte", key("imbalance"): "UInt16"}) as site:
+    patient = {"publish_ms = 50": "timeout_s = 10"}  # a loaded machine must not pass for a slow tag
+    types = {key("heartbeat"): "Byte", key("imbalance"): "UInt16"}
+    async with served(tmp_path, patient, types=types) as site:
         listed = json_lines((await command("browse", site.config, "--json")).stdout)
         assert {row["node"] for row in listed} == set(re.findall(r'"(nsu=.*)"', site.text))
         table = (await command("browse", site.config, "--match", "demand")).stdout
@@ -157,3 +159,15 @@ def test_the_password_may_be_a_systemd_credential_but_not_a_blank_one(tmp_path, 
     (tmp_path / "password").write_text("\n")
     with pytest.raises(InputError, match="username has no password"):
         login.load_password(opcua(tmp_path, username="me"))
+
+
+def test_the_credential_stands_in_for_a_password_file_that_cannot_be_read(tmp_path, monkeypatch):
+    (tmp_path / "password").mkdir()  # which not even root can read
+    (credentials := tmp_path / "credentials").mkdir()
+    monkeypatch.setitem(os.environ, "CREDENTIALS_DIRECTORY", str(credentials))
+    settings = opcua(tmp_path, username="me", password_file="password")
+    (credentials / "password").write_text("hunter2\n")
+    assert login.load_password(settings) == "hunter2"
+    (credentials / "password").write_text("\n")
+    with pytest.raises(InputError, match="cannot be read"):
+        login.load_password(settings)

@@ -3,6 +3,7 @@
 import os
 import stat
 import tomllib
+from dataclasses import replace
 
 import pytest
 import pytest_asyncio
@@ -13,7 +14,7 @@ from cryptography.x509.oid import ExtendedKeyUsageOID
 from loadshare.mock import MockDcs
 from loadshare.opcua import certificates
 from loadshare.settings import OpcUa, from_document
-from tests.opcua.authority import PEM, URI, issue, key_file, key_named, usage
+from tests.opcua.authority import PEM, URI, bent, issue, key_file, key_named, usage
 from tests.opcua.bench import Dcs, in_module_loop
 from tests.rig import REFERENCE
 
@@ -26,12 +27,12 @@ SERVER, DEEP, ALONE = issue("dcs", ROOT), issue("dcs", MIDDLE), issue("dcs")
 
 
 class SecureDcs(Dcs):
-    def show(self, *chain, uri=URI, users=((ua.UserTokenType.UserName, ENCRYPTED),)):
+    def show(self, *chain, uri=URI, padding=b"", users=((ua.UserTokenType.UserName, ENCRYPTED),)):
         self.server.iserver.certificate = chain[0].certificate
         for factory in self.server._policies:
             factory.certificate = chain[0].certificate
         for endpoint in self.server.iserver.endpoints:
-            endpoint.ServerCertificate = b"".join(each.der for each in chain)
+            endpoint.ServerCertificate = b"".join(each.der for each in chain) + padding
             endpoint.Server.ApplicationUri = uri
             endpoint.UserIdentityTokens = [
                 ua.UserTokenPolicy(f"policy {n}", kind, SecurityPolicyUri=policy)
@@ -41,7 +42,7 @@ class SecureDcs(Dcs):
     async def verdict(self, folder, trusted, **opcua):
         """Why it is refused; None if we get in. `logins` then has the tokens that it was sent."""
         for name, data in trusted.items():
-            (folder / name).parent.mkdir(exist_ok=True)
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
             (folder / name).write_bytes(data)
         self.logins = []
 
@@ -93,6 +94,26 @@ CASES = {  # what the server shows, what we trust, and the cause; None if it is 
         None,
     ),
     "renewed authority": ([SERVER], BY_ROOT | {"old.der": OLD_ROOT.der}, None),
+    "root renewed": ([SERVER, issue("root", ca=True, days=(-1, 999))], BY_ROOT, None),
+    "renewal not begun": ([SERVER], BY_ROOT | {"next.der": issue("root", ca=True, days=(9, 999)).der}, None),
+    "rekeyed, old root held": (
+        [SERVER],
+        BY_ROOT | {"old.der": IMPOSTOR.der, "a.crl": IMPOSTOR.revoking()},
+        None,
+    ),
+    "rekeyed, old root gone": (
+        [SERVER],
+        {
+            "root.der": issue("root", ca=True, identified=True).der,
+            "a.crl": IMPOSTOR.revoking(identified=True),
+        },
+        None,
+    ),
+    "revoked on every path": (
+        [SERVER, issue("root", ca=True, days=(-1, 999))],
+        BY_ROOT | {"a.crl": ROOT.revoking(SERVER)},
+        "has been revoked",
+    ),
     "DER list": ([SERVER], BY_ROOT | {"crl/root.crl": ROOT.revoking(SERVER)}, "has been revoked"),
     "PEM list beside": (
         [SERVER],
@@ -151,6 +172,65 @@ async def test_a_server_must_be_the_application_that_its_certificate_names(dcs, 
     dcs.show(ALONE, uri="urn:another")
     assert "URI is urn:another" in (await dcs.verdict(tmp_path, {"dcs.der": ALONE.der}) or "")
     assert dcs.logins == []
+
+
+@in_module_loop
+@pytest.mark.parametrize("lists", ["pki/trusted/crl", "pki/issuers/crl"])
+@pytest.mark.parametrize("pin", [False, True])
+async def test_the_lists_of_a_standard_store_count(dcs, tmp_path, lists, pin):
+    dcs.show(DEEP)
+    trusted = tmp_path / "pki" / "trusted" / "certs"
+    where = {"server_certificate": str(trusted / "a.der")} if pin else {"trust_directory": str(trusted)}
+    store = {"pki/trusted/certs/a.der": (DEEP if pin else ROOT).der, "pki/issuers/certs/b.der": MIDDLE.der}
+    assert "revoked" in (
+        await dcs.verdict(tmp_path, store | {f"{lists}/a.crl": MIDDLE.revoking(DEEP)}, **where) or ""
+    )
+    assert await dcs.verdict(tmp_path, {f"{lists}/a.crl": MIDDLE.revoking()}, **where) is None
+
+
+@in_module_loop
+async def test_an_issuer_in_a_standard_store_is_not_trusted_itself(dcs, tmp_path):
+    dcs.show(SERVER)
+    where = {"trust_directory": str(tmp_path / "trusted" / "certs")}
+    assert "nor is its authority" in await dcs.verdict(tmp_path, {"issuers/certs/a.der": ROOT.der}, **where)
+
+
+def oddity(name):
+    """Its certificate, and what follows it in the file and on the wire."""
+    if name == "padded":
+        return ALONE, b"\0" * 7
+    if name == "negative serial":
+        serial = ALONE.certificate.serial_number.to_bytes(20).lstrip(b"\0")
+        start = ALONE.der.index(serial)
+        start -= ALONE.der[start - 1] == 0
+        old = ALONE.der[start : start + 16]
+        return bent(ALONE, old, b"\x90" + old[1:]), b""
+    return issue("dcs", constraints=bytes.fromhex(name)), b""
+
+
+@in_module_loop
+@pytest.mark.filterwarnings("ignore:Parsed a serial number")
+@pytest.mark.parametrize("name", ["3003020100", "3003010100", "negative serial", "padded"])
+async def test_a_pinned_certificate_that_bends_the_rules_connects_with_a_warning(dcs, tmp_path, name):
+    """The first has a path length though it is no authority, and the second spells out a default."""
+    issued, padding = oddity(name)
+    dcs.show(issued, padding=padding)
+    assert await dcs.verdict(tmp_path, {"a.crl": ROOT.revoking(SERVER)}) is not None
+    assert await dcs.verdict(tmp_path, {"dcs.der": issued.der + padding}) is None
+    assert ["have it issued again" in warning for warning in dcs.warnings] == [True]
+
+
+@in_module_loop
+@pytest.mark.parametrize("uri", [URI, "urn:another"])
+async def test_an_older_server_names_its_application_only_when_asked_for_its_endpoints(dcs, tmp_path, uri):
+    def leave_out(_, response):
+        listed = response.Parameters.ServerEndpoints
+        response.Parameters.ServerEndpoints = [replace(e, Server=ua.ApplicationDescription()) for e in listed]
+
+    dcs.show(ALONE, uri=uri)
+    dcs.quirks.after["CreateSession"] = leave_out
+    verdict = await dcs.verdict(tmp_path, {"dcs.der": ALONE.der})
+    assert verdict is None if uri == URI else "URI is urn:another" in verdict
 
 
 @in_module_loop

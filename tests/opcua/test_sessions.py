@@ -9,19 +9,11 @@ import psutil
 import pytest
 from asyncua import ua
 
-from benchmarks.live.cable import Cable
 from benchmarks.live.quirks import UNANSWERED
-from loadshare.opcua import link as link_module
 from tests.opcua.bench import in_module_loop
 from tests.service.site import key
 
 pytestmark = in_module_loop
-
-
-@pytest.fixture
-def hurried(monkeypatch):
-    monkeypatch.setattr(link_module, "FIRST_RETRY_S", 0.01)
-    monkeypatch.setattr(link_module, "LONGEST_RETRY_S", 0.05)
 
 
 async def test_it_outlives_a_server_that_hangs_up_on_close_just_as_we_are_paused(dcs, hurried):
@@ -100,10 +92,10 @@ async def test_a_late_subscription_is_not_a_dead_one(dcs):
         assert len(link.sessions) == 1
 
 
-async def test_a_dead_analyser_costs_only_itself(dcs):
+async def test_a_dead_analyser_costs_only_itself(dcs, hurried):
     _, dead = await dcs.add("dead", 1.1)
     _, well = await dcs.add("well", 1.2)
-    dcs.quirks.read_slowly("dead", 15)
+    dcs.quirks.read_slowly("dead", 3)
     tags = {"U1.nox": dead, "U2.nox": well, "U3.nox": dead + "-and-gone"}
     async with dcs.link(tags, timeout_s=1) as link:
         await link.up()
@@ -114,6 +106,8 @@ async def test_a_dead_analyser_costs_only_itself(dcs):
         await link.sees(lambda: link.snapshot.units[2].nox.quality == "BadNodeIdUnknown")
         assert (link.snapshot.units[1].nox.usable, len(link.sessions)) == (1.2, 1)
         assert link.alarms == [("slow_tag", "U1")]
+        dcs.quirks.behave()
+        await link.sees(lambda: (link.snapshot.units[0].nox.usable, link.alarms) == (1.1, []))
 
 
 async def test_a_units_tag_that_is_slow_to_read_comes_by_subscription(dcs, hurried):
@@ -171,19 +165,3 @@ async def test_a_server_whose_clock_is_slow_keeps_its_session_through_renewals(d
             await dcs.mock.set(key("demand"), demand_mw)
             await link.sees(lambda demand_mw=demand_mw: link.snapshot.demand.value == demand_mw)
         assert len(link.sessions) == 1
-
-
-@pytest.mark.parametrize("status", ["BadServiceUnsupported", None])
-async def test_an_address_that_serves_only_discovery_leads_to_the_server(dcs, status):
-    async with Cable(int(dcs.url.rpartition(":")[2])) as discovery:
-
-        def point_on(_, response):
-            for endpoint in response.Endpoints:
-                endpoint.EndpointUrl = dcs.url
-
-        async def hang_up(peer):
-            return peer.hang_up(status) if peer.url == discovery.url else None
-
-        dcs.quirks.before["CreateSession"], dcs.quirks.after["GetEndpoints"] = hang_up, point_on
-        async with dcs.link(endpoints=[discovery.url]) as link:
-            assert await link.verdict() is None

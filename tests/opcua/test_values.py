@@ -6,30 +6,10 @@ from asyncua import ua
 from loadshare.control import Reading
 from loadshare.opcua import commissioning
 from loadshare.opcua.link import Outcome
-from tests.opcua.bench import in_module_loop
+from tests.opcua.bench import in_module_loop, keep_writes, verdicts
 from tests.service.site import key
 
 pytestmark = in_module_loop
-
-
-def keep_writes(dcs, answer=lambda item: "Good"):
-    """The mock takes writes only to its own tags."""
-    kept = []
-
-    def reply(peer, response):
-        kept.extend(peer.request.NodesToWrite)
-        response.Results = [
-            ua.StatusCode(getattr(ua.StatusCodes, answer(item))) for item in peer.request.NodesToWrite
-        ]
-
-    dcs.quirks.after["Write"] = reply
-    return kept
-
-
-async def problems(dcs, *arguments):
-    settings = dcs.settings(*arguments)
-    rows, _ = await commissioning.try_endpoint(settings, settings.opcua, dcs.url)
-    return {row["tag"]: row["problem"] for row in rows if row["problem"]}
 
 
 @pytest.mark.parametrize("status", ["BadTcpInternalError", "BadSecurityChecksFailed", None])
@@ -98,7 +78,7 @@ async def test_numbers_in_strings_and_a_boolean_heartbeat(dcs):
 async def test_elements_of_an_array_are_read_and_written_alone(dcs):
     node, name = await dcs.add("array", [1.0, 1100.0, 3.0, 4.0], "Float")
     tags = {"demand": {"node": name, "index": 1}, "U1.setpoint": {"node": name, "index": 2}}
-    assert "cannot address one element" in (await problems(dcs, tags))["U1.setpoint"]  # as asyncua cannot
+    assert "cannot address one element" in (await verdicts(dcs, tags))["U1.setpoint"]  # as asyncua cannot
 
     def honour_ranges(peer, response):
         for place, wanted in enumerate(peer.request.NodesToRead):
@@ -137,7 +117,7 @@ async def test_the_check_finds_what_would_stop_the_daemon(dcs):
         "U3.actual": "no single value at index 2",
         "U4.actual": "'300,5' is not a plain number",
     }
-    found = await problems(dcs, tags, {"dcs_timeout_s": 0.3})
+    found = await verdicts(dcs, tags, {"dcs_timeout_s": 0.3})
     assert found.keys() == expected.keys()
     assert [tag for tag, words in expected.items() if words not in found[tag]] == []
 

@@ -17,6 +17,7 @@ U1_ACTUAL = 'tags.actual = "nsu=urn:loadshare:mock;s=U1.Actual"'
 async def test_a_breach_that_starts_and_ends_in_a_hold_is_recorded(tmp_path):
     analyser = {U1_ACTUAL: f"{U1_ACTUAL}\n{U1_ACTUAL.replace('actual', 'nox').replace('Actual', 'Nox')}"}
     async with running(tmp_path, analyser) as site:
+        await site.sees(lambda: site.value("U1.actual") == 360)
         await site.set("demand", -1)
         await site.holds("demand is negative")
         began = time.monotonic()
@@ -27,7 +28,7 @@ async def test_a_breach_that_starts_and_ends_in_a_hold_is_recorded(tmp_path):
         longest_s = time.monotonic() - began
         assert await site.daemon.stop() == 0
     licence = tally_record(Reader(tmp_path / "audit"), None, None)[0].licence
-    assert licence.analysers["U1"].worst == approx(1.72, abs=0.2)  # the mock's unit may still be moving
+    assert licence.analysers["U1"].worst == approx(1.72)
     assert (0 < licence.analysers["U1"].total.over_s <= longest_s, licence.sampled_s) == (True, 0)
 
 

@@ -4,7 +4,7 @@ import asyncio
 import contextlib
 import signal
 import socket
-from datetime import UTC, datetime, timedelta
+import time
 from itertools import pairwise
 
 import pytest
@@ -103,7 +103,7 @@ async def test_with_a_mute_server_it_is_ready_fed_alone_on_its_record_and_stoppa
             await until(lambda: "READY=1" in heard() and heard().count("WATCHDOG=1") > 3)
             await until(lambda: any("did not answer in time" in text for text in heard()))
             second = loadshare("run", config)
-            assert (second.returncode, "already running" in second.stderr) == (2, True)
+            assert (second.returncode, "already running" in second.stderr) == (1, True)  # to be restarted
             heard()
             assert await daemon.stop() == 0
             assert "STOPPING=1" in heard()
@@ -152,14 +152,15 @@ async def test_the_schedule_ticks_again_and_again(control):
 
 
 @pytest.mark.parametrize("step_s", [-3600, 30 * 86_400])
-async def test_a_step_of_the_wall_clock_neither_stalls_nor_floods_the_schedule(step_s):
-    ticks = []
-    schedule = Schedule(Control(tick_s=0.05), lambda: ticks.append(1))
-    # What the schedule holds after such a step: a next run, and a clock offset, that are off by it.
-    job = schedule._scheduler.get_job("tick")
-    job.modify(next_run_time=job.next_run_time - timedelta(seconds=step_s))
-    schedule._clock_offset -= step_s
-    assert len(job._get_run_times(datetime.now(UTC))) <= 1
+async def test_after_a_step_of_the_wall_clock_the_next_tick_is_by_the_new_time(step_s, monkeypatch):
+    ticks, real = [], time.time
+    offset_s = [1_800_000_001 - real()]  # a second past the hour
+    monkeypatch.setattr(time, "time", lambda: real() + offset_s[0])
+    schedule = Schedule(Control(tick_cron="*/15 * * * *"), lambda: ticks.append(time.time() % 900))
+    offset_s[0] += step_s - 1.2
     schedule.mind_the_clock()
-    await until(lambda: len(ticks) >= 2)
+    await until(lambda: ticks)
+    schedule.mind_the_clock()
+    await asyncio.sleep(0.1)  # for any that would flood in
     schedule.close()
+    assert len(ticks) == 1

@@ -6,7 +6,7 @@ from itertools import pairwise
 from pytest import approx
 
 from tests.plant import OPTIMA
-from tests.rig import loadshare
+from tests.rig import free_port, loadshare
 from tests.service.site import running
 
 NODE = "nsu=urn:loadshare:mock;s="
@@ -56,3 +56,26 @@ async def test_a_pin_and_the_frequency_reach_control_the_record_and_its_explanat
     shown = loadshare("audit", "show", tmp_path / "audit").stdout
     assert "held there by the operator's pin. Mode: pinned" in shown
     assert loadshare("audit", "replay", tmp_path / "audit").returncode == 0
+
+
+async def test_a_reload_with_a_mistyped_node_or_address_keeps_the_session_that_works(tmp_path):
+    async with running(tmp_path) as site:
+        await site.settles_at(OPTIMA[1100])
+        analyser = f'name = "U1"\ntags.nox = "{NODE}U1.Stack"'
+        for old, new, cause in (
+            ("U2.Actual", "U2.Actul", "U2.actual: the server has no variable"),
+            ('name = "U1"', analyser, "U1.nox: the server has no variable"),
+            (site.dcs.url, f"opc.tcp://127.0.0.1:{free_port()}", "connection refused"),
+        ):
+            site.config.write_text(site.text.replace(old, new))
+            site.daemon.signal(signal.SIGHUP)
+            await site.daemon.logs("reload failed; the old settings stay in force", cause)
+        await site.set("demand", 1200)
+        await site.settles_at(OPTIMA[1200])
+        assert (len(site.daemon.events("connected")), set(site.written("status")[1:]) <= {3}) == (1, True)
+
+        site.writes.clear()
+        site.rewrite({"publish_ms = 50": "publish_ms = 60"})
+        site.daemon.signal(signal.SIGHUP)
+        await site.sees(lambda: len(site.daemon.events("connected")) == 2)
+        assert 0 in site.written("status")  # the DCS is told of the pause

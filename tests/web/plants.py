@@ -50,6 +50,7 @@ def status(settings, demand=1000.0, units=None, *, seq=1, counts=None, **snapsho
         decision.allocation and seq,
         settings.opcua.endpoints[0],
         counts or {},
+        capability=decision.capability,
     )
 
 

@@ -30,6 +30,7 @@ CASES = {
     "LoadshareOffDemand": status(PLANT, 1100.0),
     "LoadshareAlarm": replace(WELL, alarms=(RELOAD_FAILED,)),
 }
+OVER_TIME = ("LoadshareRestarting", "LoadshareOftenHolding", "LoadshareStandby")
 
 
 def promtool(*arguments, stdin=None):
@@ -52,17 +53,15 @@ def series(text):
 
 def assert_fires(folder, text, alerts):
     """After five minutes of health and then twelve of `text`, exactly these alerts fire."""
-    before, after = series(scrape(WELL)), series(text)
-    inputs = [
-        {
-            "series": name,
-            "values": " ".join([f"{before.get(name, '_')}"] * 5 + [f"{after.get(name, '_')}"] * 13),
-        }
-        for name in before | after
-    ]
+    assert_fire_after(folder, [series(scrape(WELL))] * 5 + [series(text)] * 13, alerts)
+
+
+def assert_fire_after(folder, minutes, alerts):
+    names = {name for minute in minutes for name in minute}
+    inputs = [{"series": name, "values": " ".join(str(m.get(name, "_")) for m in minutes)} for name in names]
     expected = [{"labels": f'{{alertname="{alert}"}}', "value": 1} for alert in alerts]
     firing = 'count by (alertname) (ALERTS{alertstate="firing"})'
-    checks = [{"expr": firing, "eval_time": "17m", "exp_samples": expected}]
+    checks = [{"expr": firing, "eval_time": f"{60 * len(minutes) - 30}s", "exp_samples": expected}]
     test = {"interval": "1m", "input_series": inputs, "promql_expr_test": checks}
     (folder / "test.yml").write_text(json.dumps({"rule_files": [str(RULES)], "tests": [test]}))
     assert "SUCCESS" in promtool("test", "rules", folder / "test.yml")
@@ -71,7 +70,7 @@ def assert_fires(folder, text, alerts):
 def test_the_rules_are_valid_and_each_is_tested_and_in_the_manual():
     alerts = re.findall(r"alert: (\w+)", RULES.read_text())
     assert f"{len(alerts)} rules found" in promtool("check", "rules", RULES)
-    assert {*alerts} == {*CASES, "LoadshareDown", "LoadshareStalled"}
+    assert {*alerts} == {*CASES, "LoadshareDown", "LoadshareStalled", *OVER_TIME}
     assert {*alerts} == {*re.findall(r"`(Loadshare\w+)`", (ROOT / "docs" / "monitoring.md").read_text())}
 
 
@@ -111,3 +110,35 @@ async def test_a_stalled_loop_fires(tmp_path):
         server.publish(status(plant(**IMPATIENT)))
         await until(lambda: get(server.url, "/healthz").status == 503)
         assert_fires(tmp_path, get(server.url, "/metrics").text, ["LoadshareStalled"])
+
+
+@pytest.mark.parametrize(("restarts", "alerts"), [(2, []), (3, ["LoadshareRestarting"])])
+def test_restarts_that_keep_coming_fire(tmp_path, restarts, alerts):
+    runs = [series(scrape(WELL)) for _ in range(restarts + 1)]
+    assert_fire_after(tmp_path, [minute for run in runs for minute in [run] * 3], alerts)
+
+
+def test_holds_that_keep_coming_fire_though_none_lasts(tmp_path):
+    well = series(scrape(WELL))
+    held = series(scrape(CASES["LoadshareHolding"])) | {k: v for k, v in well.items() if "start_time" in k}
+    assert_fire_after(tmp_path, [held, well] * 8, ["LoadshareOftenHolding"])
+    assert_fire_after(tmp_path, [well] * 5 + [held] * 5 + [well] * 5, [])
+
+
+@pytest.mark.parametrize(
+    ("partner", "alerts"), [("Reference plant", []), ("Another plant", ["LoadshareStandby"])]
+)
+def test_standby_fires_unless_a_partner_controls(tmp_path, partner, alerts):
+    def of(instance, cycle):
+        scraped = series(scrape(cycle)).items()
+        return {k.replace("{", f'{{instance="{instance}",'): v for k, v in scraped if "{" in k}
+
+    both = of("a", status(PLANT, enable=Reading(False))) | of("b", status(plant(plant={"name": partner})))
+    assert_fire_after(tmp_path, [both] * 17, alerts)
+
+
+@pytest.mark.parametrize(("more", "alerts"), [(3, []), (4, ["LoadshareReconnecting"])])
+def test_it_takes_more_than_three_new_sessions(tmp_path, more, alerts):
+    well = series(scrape(WELL))
+    counts = [1] * 12 + [1 + more] * 6
+    assert_fire_after(tmp_path, [well | {"loadshare_sessions_total": count} for count in counts], alerts)

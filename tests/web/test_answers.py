@@ -162,3 +162,24 @@ def test_the_manual_lists_exactly_the_keys_and_metrics_that_are_served():
     keys = {*document, *(f"{name}.{key}" for name, part in nested.items() for key in part)}
     assert listed("Status as JSON") == keys
     assert listed("Metrics") == {key[0] for key in metrics | answers(troubled())[1]}
+
+
+def test_the_figures_of_a_frozen_dcs_are_not_given_as_live():
+    document, metrics = answers(status(PLANT, dcs_heartbeat=Reading(7), dcs_still_s=6))
+    figures = [document["demand_mw"], document["output_mw"], document["units"][0]["actual_mw"]]
+    assert (figures, document["stale"], metrics["loadshare_stale",]) == ([None] * 3, True, 1)
+    assert ("loadshare_output_mw",) not in metrics
+    assert answers(status(PLANT, dcs_heartbeat=Reading(7), dcs_still_s=4))[0]["stale"] is False
+
+
+def test_an_off_block_the_reserve_and_the_nox_average_are_given():
+    document, metrics = answers(status(PLANT, 1160.0, trial_off=True))
+    # Equal loading is 290 MW each, and there are no ramps to limit the reserve.
+    nox = sum(unit.model.nox_at(290) for unit in PLANT.units) / 4
+    for name, value in {
+        "trial_off": 1,
+        "reserve_up_mw": 280,
+        "reserve_down_mw": 280,
+        "nox_average": nox,
+    }.items():
+        assert document["decision"][name] == metrics[f"loadshare_{name}",] == pytest.approx(value)

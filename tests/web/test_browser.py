@@ -4,13 +4,18 @@ import contextlib
 import re
 import shutil
 import signal
+import socket
+import time
 from dataclasses import replace
 from types import SimpleNamespace
 
 import pytest
 from asyncua import Client, ua
 
-from loadshare.learning.knowledge import CurveKey
+from loadshare.conditions import alarm
+from loadshare.control import Reading
+from loadshare.learning.knowledge import CurveKey, Knowledge
+from loadshare.lookahead.outlook import Outlook
 from loadshare.service.learner import Lesson
 from loadshare.settings import from_document
 from loadshare.web import StatusServer
@@ -108,7 +113,7 @@ async def test_a_trip_a_hold_and_a_lost_dcs_show_as_they_happen(page, site):
     await expect(page.locator("#units tbody th")).to_have_text(["U1", "U2", ODD_NAME, "U4"])
     setpoints = [f"{unit['setpoint_mw']:.1f}" for unit in get(site.url, "/api/status").json["units"]]
     await expect(page.locator("td.setpoint")).to_have_text(setpoints)
-    await expect(page.locator("#decisions")).to_contain_text("Demand changed1100.0Optimal")
+    await expect(page.locator("#decisions")).to_contain_text(re.compile("Demand changed.*1100.0Optimal"))
     assert await page.evaluate(COLOURED) == []
 
     await site.write("U3.Online", False)
@@ -122,7 +127,7 @@ async def test_a_trip_a_hold_and_a_lost_dcs_show_as_they_happen(page, site):
 
     await site.write("U3.Online", True)
     await site.write("Plant.Demand", 1500.0)
-    await expect(page.locator("#alarms")).to_contain_text(f"{ODD_NAME}.max_mw")
+    await expect(page.locator("#alarms")).to_contain_text(f"{ODD_NAME} is held by its maximum load")
     assert await page.locator("b").count() == 0
 
     await site.write("Plant.Demand", -5.0)
@@ -222,7 +227,7 @@ async def test_forty_units_fit_a_screen_nothing_is_clipped_and_a_reload_removes_
         await expect(page.locator("#units tbody th")).to_have_text(names)
         await expect(page.locator("#units tbody tr").last).to_be_in_viewport(ratio=0.99)
         await expect(page.locator("td.binding").last).to_have_text(re.compile(r"^Free at 90\d\d"))
-        await expect(page.locator("#units .danger")).to_have_text("\N{MINUS SIGN}15.4 %stack")
+        await expect(page.locator("#units .danger")).to_have_text("1.5 of 1.3stack")
 
         server.publish(status(plant(["W" * 100, *names[1:14]], control={"heartbeat_s": 600}), 3600.0, odd))
         await expect(page.locator("#units tbody tr")).to_have_count(14)
@@ -240,10 +245,80 @@ async def test_a_learnt_curve_stands_beside_the_configured_one(page):
         server.publish(status(plain))
         await page.goto(server.url)
         await expect(page.locator("#units tbody tr")).to_have_count(4)
-        await expect(page.locator("#learning")).to_be_hidden()
+        await expect(page.get_by_role("link", name="Curves")).to_be_hidden()
         server.publish(replace(status(settings), curves=shown))
-        captions = page.locator("#curves figcaption")
+        await page.get_by_role("link", name="Curves").click()
+        captions = page.locator("#heat-rates figcaption")
         await expect(captions.first).to_have_text(f"{ODD_NAME} 144 h, +3.0% at most")
         await expect(captions.last).to_have_text("D 0 h, too few to learn from")
-        await expect(page.locator("#curves .learnt")).to_have_count(2)
-        await expect(page.locator("#curves .configured")).to_have_count(4)
+        await expect(page.locator("#heat-rates .learnt")).to_have_count(2)
+        await expect(page.locator("#heat-rates .configured")).to_have_count(4)
+
+
+async def test_the_figures_of_a_frozen_dcs_do_not_pass_for_live(page):
+    settings = plant(control={"heartbeat_s": 600})
+    with StatusServer(settings) as server:
+        server.publish(status(settings, dcs_heartbeat=Reading(7), dcs_still_s=6))
+        await page.goto(server.url)
+        await shows_state(page, "Holding")
+        await expect(page.locator("#updated")).to_contain_text("Not live")
+        await expect(page.locator("#output .value")).to_have_text("\N{EN DASH}")
+        await expect(page.locator("td.actual")).to_have_text(["\N{EN DASH}"] * 4)
+        await until(lambda: get(server.url, "/internal/live").json["trend"])
+        assert {tuple(point[2:]) for point in get(server.url, "/internal/live").json["trend"]} == {
+            (None,) * 3
+        }
+
+
+NAMES = [f"Riverside Block {number // 4 + 1} Unit {number + 1}" for number in range(16)]
+SCREENS = {"desktop": (1920, 1080), "laptop": (1280, 800), "tablet": (1024, 768), "portrait": (768, 1024)}
+LOWEST_CONTROL = """() => Math.min(...[...document.querySelectorAll("button, a")]
+    .filter((node) => node.checkVisibility()).map((node) => node.offsetHeight))"""
+
+
+def sixteen_units():
+    """One has tripped, one is derated, one is in local and one is over its licence. There is a plan."""
+    document = plant(NAMES, control={"heartbeat_s": 600}).document
+    tags = {"actual": "s=load", "fuel": "s=fuel"}
+    settings = from_document({**document, "unit": [unit | {"tags": tags} for unit in document["unit"]]})
+    odd = [TRIPPED, running(high_limit=275.5), running(remote=False), running(nox=1.52)]
+    cycle = status(settings, 5400.0, dict(zip(NAMES[-4:], odd, strict=True)))
+    alarms = (alarm("nox_measured", NAMES[-1]), alarm("trip", NAMES[-4]), *cycle.alarms)
+    loads = tuple(tuple(220.0 + (hour * unit) % 140 for unit in range(16)) for hour in range(24))
+    hours = tuple(3600.0 * hour for hour in range(24))
+    outlook = Outlook(time.time(), hours, tuple(map(sum, loads)), loads)
+    curves = Lesson.of(Knowledge.blank(settings)).shown
+    return replace(cycle, alarms=tuple(dict.fromkeys(alarms)), outlook=outlook, curves=curves)
+
+
+@pytest.mark.parametrize(("width", "height"), SCREENS.values(), ids=SCREENS)
+async def test_with_sixteen_units_the_abnormal_comes_first_and_no_figure_needs_a_mouse(page, width, height):
+    cycle = sixteen_units()
+    with StatusServer(cycle.settings) as server:
+        server.publish(cycle)
+        await page.set_viewport_size({"width": width, "height": height})
+        await page.goto(server.url)
+        await expect(page.locator("#units tbody th")).to_have_text(NAMES)
+        assert await page.locator("[title], svg title").count() == 0
+        assert await page.evaluate(LOWEST_CONTROL) >= 44
+        assert await page.evaluate(CLIPPED) == []
+        assert await page.evaluate("document.documentElement.scrollHeight") < 2600
+        for part in ("#state", "#alarms", "#exceptions", "#demand"):
+            await expect(page.locator(part)).to_be_in_viewport(ratio=0.99)
+        await expect(page.locator("#alarms .remedy").first).to_contain_text("What to do: ")
+        assert not re.search(r"_mw|\[\[", await page.locator("#alarms").inner_text())
+        await expect(page.locator("#exceptions")).to_contain_text(f"Derated: {NAMES[-3]} to 275.5 MW")
+        await expect(page.locator("td.nox").last).to_contain_text("1.52 of 1.3", use_inner_text=True)
+        await expect(page.locator("#about")).to_contain_text(socket.gethostname())
+        label = await page.locator("td.role").first.evaluate(
+            "(cell) => getComputedStyle(cell, '::before').content"
+        )
+        assert ("Mode" in label) != await page.locator("#units thead").is_visible()
+
+        for name, rows in (("Plan", "#planned strong"), ("Curves", "#heat-rates strong")):
+            await expect(page.locator(rows).last).to_be_hidden()
+            await page.get_by_role("link", name=name).press("Enter")
+            await expect(page.locator(rows).last).to_be_visible()
+            assert (await page.locator(rows).all_inner_texts())[-16:] == NAMES
+            await expect(page.locator("#alarms")).to_be_in_viewport()
+            assert await page.evaluate(CLIPPED) == []

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import pytest
 
-from loadshare.control import State
+from loadshare.control import Reading, State
 from loadshare.web.connection_limit import CPU_BURST_S, CPU_SHARE, Ration
 from loadshare.web.journal import DECISIONS, EVENTS
 from loadshare.web.monitor import Monitor
@@ -97,21 +97,39 @@ def test_a_trip_is_logged_even_when_it_raises_no_alarm():
     out = {"U3": TRIPPED, "U1": running(remote=False), "U2": running(remote=False)}
     monitor = after(WELL, status(PLANT, 800.0, out, seq=2), status(PLANT, 800.0, out, seq=3), WELL)
     texts = [event["text"] for event in reversed(monitor.journal.events)]
-    assert texts[1:] == ["U1, U2 are in local", "U3 is offline", "U1, U2, U3 are sharing again"]
+    assert texts[1:] == ["U1, U2 are in local", "U3 is offline", "U1, U2, U3 are in remote again"]
 
 
-def test_ticks_and_ramp_steps_do_not_push_out_the_decisions_that_mattered():
-    tick = WELL.allocation._replace(trigger="tick")
-    ticks = [replace(WELL, decision_seq=seq, allocation=tick) for seq in (3, 4, 5)]
-    step = replace(WELL, decision_seq=6, allocation=WELL.allocation._replace(trigger="ramp"))
-    monitor = after(WELL, WELL, UNMET, *ticks, step)
-    assert [decision["seq"] for decision in monitor.journal.decisions] == [5, 2, 1]
+def test_a_trip_and_a_drop_to_local_in_a_hold_are_listed_at_their_own_times():
+    tripped = status(PLANT, BAD, {"U3": TRIPPED})
+    local = status(PLANT, BAD, {"U3": TRIPPED, "U1": running(remote=False)})
+    frozen = status(PLANT, dcs_heartbeat=Reading(1), dcs_still_s=9)  # whose flags say nothing
+    cycles = [replace(each, time_us=at) for at, each in enumerate((WELL, HELD, tripped, local, frozen))]
+    listed = [(e["time_us"], e["text"]) for e in after(*cycles).journal.events if e["kind"] == "unit"]
+    assert listed == [(3, "U1 is in local"), (2, "U3 is offline")]
+
+
+def test_a_cause_is_named_and_its_repeats_do_not_push_out_the_others():
+    def decided(seq, trigger, **u2):
+        cycle = status(PLANT, units={"U1": running(200.0 + seq, remote=False), "U2": running(**u2)}, seq=seq)
+        return replace(cycle, allocation=cycle.allocation._replace(trigger=trigger))
+
+    cycles = [decided(1, "start"), decided(2, "demand"), decided(3, "units", high_limit=300.0)]
+    cycles += [decided(seq, ("units", "tick", "ramp")[seq % 3], high_limit=300.0) for seq in range(4, 40)]
+    lines = [(line["cause"], line["count"]) for line in after(*cycles).journal.decisions]
+    assert lines == [
+        ("Unsteered load of U1", 12),
+        ("Schedule", 12),
+        ("High limit of U2", 1),
+        ("Demand changed", 1),
+        ("New state", 1),
+    ]
 
 
 def test_nothing_piles_up_even_if_the_server_never_gets_to_run():
     monitor, posted = Monitor(PLANT, 0), weakref.WeakValueDictionary()
     for seq in range(5000):
-        posted[seq] = cycle = replace(UNMET if seq % 2 else WELL, decision_seq=seq)
+        posted[seq] = cycle = replace(UNMET if seq % 2 else WELL, decision_seq=seq, time_us=seq * 10**8)
         monitor.post(cycle, 0)
     gc.collect()
     assert len(posted) <= 500

@@ -20,7 +20,8 @@ class JournalJudge:
         exact = plant | {"control": plant["control"] | {"nox_offset_max_pct": 0}}
         self._judge = Judge(exact, grace_s=GRACE_S, bunching_s=BUNCHING_S, noise=0)
         self._units = [unit["name"] for unit in plant["unit"]]
-        self._outputs = {"heartbeat", "status", "imbalance"}
+        self._outputs = {"heartbeat", "status", "alarms", "imbalance", "marginal_cost"}
+        self._outputs |= {f"plant_{what}" for what in ("high", "low", "ramp_up", "ramp_down")}
         self._outputs |= {f"{name}.{role}" for name in self._units for role in ("setpoint", "advice")}
         self._at: float | None = None
         self._clock = 0.0  # seconds for which the server has run

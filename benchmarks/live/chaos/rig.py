@@ -15,6 +15,7 @@ from benchmarks.live import plants
 from benchmarks.live.cable import Cable
 from benchmarks.live.chaos.clock import Clock
 from benchmarks.live.daemon import Daemon, until
+from loadshare.settings import CAPABILITY_ROLES
 
 UNITS = ("U1", "U2", "U3", "U4")
 CONTROLLING = 3
@@ -28,7 +29,7 @@ def plant() -> plants.Document:
     document = plants.reference()
     document["plant"]["nox_limit"] = 1.1
     document["control"] |= {"tick_s": 2, "heartbeat_s": 0.25, "dcs_timeout_s": 1.5}
-    document["tags"]["dcs_heartbeat"] = plants.node("dcs_heartbeat")
+    document["tags"] |= {role: plants.node(role) for role in ("dcs_heartbeat", "alarms", *CAPABILITY_ROLES)}
     for unit in document["unit"]:
         unit |= {"ramp_up_mw_per_min": 480, "ramp_down_mw_per_min": 600}
         unit["response"] = {"delay_s": 0, "lag_s": 0}  # it follows at its ramp

@@ -55,7 +55,7 @@ class Feed:
     def lacks(self, key: TagKey) -> bool:
         """Whether nothing will be heard of a tag until it is monitored again."""
         unheard = key not in self.sampling_ms and not self.notified[key]
-        return unheard or key in self.refused or self.told[key].quality == "BadNodeIdUnknown"
+        return unheard or key in self.refused or self[key].quality == "BadNodeIdUnknown"
 
     def cross_check_soon(self) -> None:
         self.check_asked.set()
