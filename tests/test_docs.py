@@ -11,7 +11,7 @@ import pytest
 import typer.main
 
 from loadshare.cli import app
-from loadshare.conditions import CONDITIONS
+from loadshare.conditions import CONDITIONS, GROUPS
 from loadshare.mock import load_scenario
 from loadshare.settings import Tag, load, tables, tags
 from loadshare.settings.doubts import doubts
@@ -149,3 +149,10 @@ def test_imports_point_down_the_architecture():
     ]
     assert upward == []
     assert not any("loadshare" in path.read_text() for path in (ROOT / "solver").rglob("*.py"))
+
+
+def test_each_group_of_alarms_has_the_bit_that_the_manual_gives_it():
+    listed = {group: int(bit) for bit, group in re.findall(r"\| (\d+) \| ([a-z]+) (?=\|)", doc("dcs.md"))}
+    assert listed == {group: bit for bit, group in enumerate(GROUPS)}
+    assert {condition.group for condition in CONDITIONS.values()} == set(GROUPS)
+    assert len(GROUPS) <= 15

@@ -29,6 +29,7 @@ _PLANT_KEYS = {
     "reserve_down_mw": "the reserve downward",
 }
 _KEY = re.compile(rf"(?<=\S)\.({'|'.join(RUNGS)})(?=,| and more|$)|\b({'|'.join(_PLANT_KEYS)})\b")
+_SAME_KEY_NEXT = re.compile(rf"\.({'|'.join(RUNGS)})(?=, [^,]*\.\1\b)")
 _STEP_MW = 1e-3
 _NEAR = 0.002  # of max_mw: regulation moves a base point by about this much
 
@@ -41,7 +42,8 @@ class Why(NamedTuple):
 
 def plainly(text: str) -> str:
     """An alarm's text for an operator, who has never seen the configuration's keys."""
-    return _KEY.sub(lambda key: f" is held by {RUNGS[key[1]]}" if key[1] else _PLANT_KEYS[key[2]], text)
+    text = _SAME_KEY_NEXT.sub("", text)
+    return _KEY.sub(lambda key: _PLANT_KEYS.get(key[2]) or f" ({RUNGS[key[1]].removeprefix('its ')})", text)
 
 
 def why(settings: Settings, allocation: Allocation, index: int, count_mw: float = 0.0) -> Why:

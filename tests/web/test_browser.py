@@ -127,7 +127,7 @@ async def test_a_trip_a_hold_and_a_lost_dcs_show_as_they_happen(page, site):
 
     await site.write("U3.Online", True)
     await site.write("Plant.Demand", 1500.0)
-    await expect(page.locator("#alarms")).to_contain_text(f"{ODD_NAME} is held by its maximum load")
+    await expect(page.locator("#alarms")).to_contain_text(f"U1, U2, {ODD_NAME}, U4 (maximum load)")
     assert await page.locator("b").count() == 0
 
     await site.write("Plant.Demand", -5.0)
