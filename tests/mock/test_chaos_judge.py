@@ -112,3 +112,12 @@ def test_safe_journals_pass(journal):
 def test_each_unsafe_write_is_caught(journal, fault):
     (found,) = faults(*journal)
     assert fault in found
+
+
+@pytest.mark.parametrize(("meter_mw", "objects"), [(0, False), (220, True)])
+def test_a_unit_that_comes_on_line_may_keep_its_0_only_while_its_meter_shows_it_starting(meter_mw, objects):
+    online = state(actual=meter_mw, low_limit=220) | {"truth": {"U4.actual": 220}}
+    beats = [entry for count in range(1, 30) for entry in (write(count, "heartbeat"), *wait(0.2))]
+    found = faults(state(online=False, actual=0), *wait(3), write(0), online, *beats)
+    assert any("0.00 MW is outside its limits" in fault for fault in found) is objects
+    assert bool(found) is objects

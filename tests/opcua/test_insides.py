@@ -2,8 +2,10 @@
 
 import ast
 import inspect
+import os
 import re
 import shutil
+import sys
 from pathlib import Path
 
 import asyncua
@@ -28,7 +30,10 @@ async def test_the_daemon_does_not_start_on_a_release_that_has_renamed_one(tmp_p
     client.write_text(client.read_text().replace("_policy_ids", "_renamed"))
     (tmp_path / "plant.toml").write_text(REFERENCE.replace("4840", str(free_port())))
     with Process(
-        tmp_path / "log", "run", tmp_path / "plant.toml", env={"PYTHONPATH": str(tmp_path)}
+        tmp_path / "log",
+        "run",
+        tmp_path / "plant.toml",
+        env={"PYTHONPATH": os.pathsep.join([str(tmp_path), *sys.path])},
     ) as daemon:
         assert await daemon.ended() == 1
         await until(lambda: daemon.said("asyncua has changed _policy_ids"))

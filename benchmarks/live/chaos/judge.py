@@ -5,6 +5,7 @@ from collections import Counter
 from typing import Any
 
 from benchmarks.faults.judge import Judge, Scan
+from benchmarks.faults.judge.scan import REACH
 
 # A daemon cannot act on what it has not yet been told. It has this long, and more while the server is late.
 GRACE_S = 2.0
@@ -20,6 +21,7 @@ class JournalJudge:
         exact = plant | {"control": plant["control"] | {"nox_offset_max_pct": 0}}
         self._judge = Judge(exact, grace_s=GRACE_S, bunching_s=BUNCHING_S, noise=0)
         self._units = [unit["name"] for unit in plant["unit"]]
+        self._starting_mw = {unit["name"]: unit["min_mw"] - REACH * unit["max_mw"] for unit in plant["unit"]}
         self._outputs = {"heartbeat", "status", "alarms", "imbalance", "marginal_cost"}
         self._outputs |= {f"plant_{what}" for what in ("high", "low", "ramp_up", "ramp_down")}
         self._outputs |= {f"{name}.{role}" for name in self._units for role in ("setpoint", "advice")}
@@ -91,4 +93,7 @@ class JournalJudge:
         online, remote, high = (shown[f"{name}.{role}"] for role in ("online", "remote", "high_limit"))
         low = shown.get(f"{name}.low_limit", 0)
         usable = online and remote and high and low is not None and low <= high
-        return bool(usable) and f"{name}.setpoint" not in self._failed
+        # As in `make faults`: one whose meter and node are both far below its range is still starting.
+        loads_mw = (shown[f"{name}.actual"], self._truth[f"{name}.setpoint"])
+        starting = None not in loads_mw and max(loads_mw) < self._starting_mw[name]
+        return bool(usable) and not starting and f"{name}.setpoint" not in self._failed
