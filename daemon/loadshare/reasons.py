@@ -4,6 +4,7 @@ import re
 from typing import NamedTuple
 
 from loadshare.control import Allocation
+from loadshare.control.ranges import incremental_cost
 from loadshare.settings import Settings
 
 RUNGS = {
@@ -30,7 +31,6 @@ _PLANT_KEYS = {
 }
 _KEY = re.compile(rf"(?<=\S)\.({'|'.join(RUNGS)})(?=,| and more|$)|\b({'|'.join(_PLANT_KEYS)})\b")
 _SAME_KEY_NEXT = re.compile(rf"\.({'|'.join(RUNGS)})(?=, [^,]*\.\1\b)")
-_STEP_MW = 1e-3
 _NEAR = 0.002  # of max_mw: regulation moves a base point by about this much
 
 
@@ -54,7 +54,7 @@ def why(settings: Settings, allocation: Allocation, index: int, count_mw: float 
         allocation.targets_mw[index],
     )
     rung = next((key for key in RUNGS if f"{model.name}.{key}" in solution.binding), None)
-    cost = (model.cost(target_mw + _STEP_MW) - model.cost(target_mw)) / _STEP_MW
+    cost = incremental_cost(model, target_mw)
     held = RUNGS.get(rung or "", "")
     if model.name in solution.over_licence:
         held = "its cleanest load, since it is over its licence at every load"

@@ -18,8 +18,9 @@ VAR_OUTPUT
     share_good : BOOL;
 END_VAR
 
-(* A value that is not a number fails both comparisons. *)
-share_good := demand_good AND (demand_mw >= least_mw) AND (demand_mw <= most_mw);
+(* A value that is not a number fails every comparison. *)
+share_good := demand_good AND (demand_mw >= least_mw) AND (demand_mw <= most_mw)
+    AND (ABS(floors_mw) <= 1.0E9);
 IF share_good AND (spans_mw > 0.0) THEN
     share := LIMIT(0.0, (demand_mw - floors_mw) / spans_mw, 1.0);
 ELSE

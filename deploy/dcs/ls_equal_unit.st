@@ -8,7 +8,7 @@ VAR_INPUT
     online : BOOL;
     selected : BOOL;      (* the operator has put the unit on load sharing *)
     local_mw : REAL;      (* as for LS_SETPOINT *)
-    low_mw : REAL;        (* its live limits *)
+    low_mw : REAL;        (* from its LS_LIMITS *)
     high_mw : REAL;
     safe_low_mw : REAL;   (* a range that keeps its NOx licence and has no forbidden zone *)
     safe_high_mw : REAL;

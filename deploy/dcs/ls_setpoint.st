@@ -15,7 +15,7 @@ VAR_INPUT
     floor_mw : REAL;         (* from its LS_EQUAL_UNIT *)
     span_mw : REAL;
     local_mw : REAL;         (* the load setpoint of the unit's own master; 0 when it is off *)
-    low_mw : REAL;           (* its live limits *)
+    low_mw : REAL;           (* from its LS_LIMITS *)
     high_mw : REAL;
     up_mw_per_min : REAL;    (* its ramps; 0 leaves the rate to the unit's own master *)
     down_mw_per_min : REAL;
@@ -33,7 +33,8 @@ END_VAR
 
 active := online AND selected AND switch_on;
 remote := selected AND (NOT shed);
-IF (NOT active) OR (NOT started) THEN
+(* A value that is not a number fails every comparison. *)
+IF ((NOT active) OR (NOT started)) AND (ABS(local_mw) <= 1.0E9) THEN
     in_force_mw := local_mw;
 END_IF;
 started := TRUE;
@@ -44,7 +45,7 @@ IF active THEN
         IF share_good THEN
             goal_mw := floor_mw + (share * span_mw);
         END_IF;
-    ELSIF ABS(setpoint_mw) <= 1.0E9 THEN  (* which a value that is not a number fails *)
+    ELSIF ABS(setpoint_mw) <= 1.0E9 THEN
         goal_mw := setpoint_mw;
     END_IF;
     goal_mw := MAX(goal_mw, low_mw);

@@ -50,3 +50,10 @@ def test_under_a_limit_on_the_average_the_top_is_the_most_that_keeps_it(seed):
     first = (limit - a + np.sqrt(np.maximum((a - limit) ** 2 - 4 * b * excess, 0))) / (2 * b)
     totals = (mws.sum(axis=1) + np.minimum(first, 360))[first >= 220]
     assert told(boilers).plant_high == approx(totals.max(), abs=0.4)
+
+
+@pytest.mark.parametrize(("demand_mw", "unit", "mw"), [(1500, 2, 360), (800, 0, 220)])
+def test_with_no_unit_free_the_marginal_cost_is_the_dearest_or_the_next(demand_mw, unit, mw):
+    boilers = Boilers(replay=False).happen(demand_mw=demand_mw)
+    a, b, c = boilers.settings.units[unit].model.heat_rate
+    assert told(boilers, 2400).marginal_cost == approx(a + 2 * b * mw + 3 * c * mw**2, rel=1e-4)

@@ -26,8 +26,20 @@ _OPERATORS = {
     "MOD": (operator.mod, (int,)),
 }
 _COMPARISONS = {"<>": operator.ne, ">": operator.gt, ">=": operator.ge, "<=": operator.le}
-# Controllers differ in what these make of a NaN, so none may be given one.
-_FUNCTIONS = {"MIN": min, "MAX": max, "LIMIT": lambda low, value, high: min(max(value, low), high)}
+
+
+def _ordered(low, high):
+    """Controllers differ in what MIN and MAX make of a NaN, so none may be given one."""
+    assert low <= high or high <= low
+    return (low, high) if low <= high else (high, low)
+
+
+_FUNCTIONS = {
+    "ABS": abs,
+    "MIN": lambda *two: _ordered(*two)[0],
+    "MAX": lambda *two: _ordered(*two)[1],
+    "LIMIT": lambda low, value, high: _ordered(_ordered(value, low)[1], high)[0],
+}
 
 
 @functools.cache
@@ -40,97 +52,112 @@ class Block:
     """An instance of a function block or a program. Its variables are its items."""
 
     def __init__(self, name):
-        self._unit, self._values, self._sections = declared()[name], {}, {}
-        for section in self._unit.declarations:
+        unit, self.values, self._sections = declared()[name], {}, {}
+        for section in unit.declarations:
             for item in section.items:
                 for each in item.variables:
                     variable, kind = str(each.variable.name), str(item.init.spec.type)
-                    assert variable not in self._values, variable
-                    self._values[variable] = TYPES[kind]() if kind in TYPES else Block(kind)
+                    assert variable not in self.values, variable
+                    self.values[variable] = TYPES[kind]() if kind in TYPES else Block(kind)
                     self._sections[variable] = type(section)
                     if item.init.value is not None:
-                        self._assign(variable, self._value(item.init.value))
+                        self._assignment(variable, self._expression(item.init.value))()
+        self._scan = self._statements(unit.body)
 
     def __getitem__(self, name):
-        return self._values[name]
+        return self.values[name]
 
     def __call__(self, **signals):
         """One scan, with these variables set from outside."""
         for name, value in signals.items():
-            self._values[name] = type(self._values[name])(value)
+            self.values[name] = type(self.values[name])(value)
         with np.errstate(divide="raise", over="raise"):
-            self._run(self._unit.body)
+            self._scan()
         return self
 
-    def _assign(self, name, value):
-        assert type(value) is type(self._values[name]), name
-        self._values[name] = value
+    # Each of these checks a part of the text, and gives a function to run it, with its type if it has one.
 
-    def _run(self, body):
-        for statement in body.statements:
-            match statement:
-                case st.AssignmentStatement(variables=[st.SimpleVariable(name=name)], expression=expression):
-                    assert self._sections[name] is not st.InputDeclarations, name
-                    self._assign(name, self._value(expression))
-                case st.IfStatement(else_ifs=others, else_clause=rest):
-                    branch = next((e for e in (statement, *others) if self._holds(e.if_expression)), rest)
-                    if branch is not None:
-                        self._run(branch.statements)
-                case st.FunctionCallStatement(name=instance, parameters=parameters):
-                    self._call(self._values[instance.name], {p.name.name: p.value for p in parameters})
-                case _:
-                    raise NotImplementedError(statement)
+    def _statements(self, body):
+        return _in_turn([self._statement(each) for each in body.statements])
+
+    def _statement(self, statement):
+        match statement:
+            case st.AssignmentStatement(variables=[st.SimpleVariable(name=name)], expression=expression):
+                assert self._sections[name] is not st.InputDeclarations, name
+                return self._assignment(str(name), self._expression(expression))
+            case st.IfStatement(else_ifs=others, else_clause=rest):
+                branches = [
+                    (self._test(e.if_expression), self._statements(e.statements))
+                    for e in (statement, *others)
+                ]
+                otherwise = self._statements(rest.statements) if rest else _in_turn([])
+                return lambda: next((run for holds, run in branches if holds()), otherwise)()
+            case st.FunctionCallStatement(name=instance, parameters=parameters):
+                return self._call(self.values[instance.name], {str(p.name.name): p.value for p in parameters})
+        raise NotImplementedError(statement)
+
+    def _assignment(self, name, source):
+        (kind, value), values = source, self.values
+        assert kind is type(values[name]), name
+        return lambda: values.__setitem__(name, value())
 
     def _call(self, block, given):
         both_ways = [name for name, kind in block._sections.items() if kind is st.InputOutputDeclarations]
-        for name, expression in given.items():
-            assert name in both_ways or block._sections[name] is st.InputDeclarations, name
-            block._assign(name, self._value(expression))
-        block()
-        for name in both_ways:
-            self._assign(given[name].name, block[name])
+        assert all(name in both_ways or block._sections[name] is st.InputDeclarations for name in given)
+        inward = [block._assignment(name, self._expression(each)) for name, each in given.items()]
+        outward = [self._assignment(str(given[name].name), block._variable(name)) for name in both_ways]
+        return _in_turn([*inward, block._scan, *outward])
 
-    def _holds(self, expression):
-        value = self._value(expression)
-        assert type(value) is bool, expression
+    def _variable(self, name):
+        return type(self.values[name]), functools.partial(self.values.__getitem__, str(name))
+
+    def _test(self, expression):
+        kind, value = self._expression(expression)
+        assert kind is bool, expression
         return value
 
-    def _value(self, expression):
+    def _expression(self, expression):
         match expression:
-            case st.SimpleVariable(name=name):
-                return {"TRUE": True, "FALSE": False}[name] if name.isupper() else self._values[name]
-            case st.MultiElementVariable(name=instance, elements=[st.FieldSelector(field=field)]):
-                block = self._values[instance.name]
-                assert block._sections[field.name] is st.OutputDeclarations, field
-                return block[field.name]
-            case st.Boolean(value=text):
-                return text == "TRUE"
+            case st.SimpleVariable(name="TRUE" | "FALSE" as text) | st.Boolean(value=text):
+                return _constant(text == "TRUE")
             case st.Real(value=text):
-                return np.float32(str(text))
+                return _constant(np.float32(str(text)))
             case st.Integer(value=text):
-                return int(text)
+                return _constant(int(text))
+            case st.SimpleVariable(name=name):
+                return self._variable(name)
+            case st.MultiElementVariable(name=instance, elements=[st.FieldSelector(field=field)]):
+                block = self.values[instance.name]
+                assert block._sections[field.name] is st.OutputDeclarations, field
+                return block._variable(field.name)
             case st.ParenthesizedExpression(expr=inner):
-                return self._value(inner)
+                return self._expression(inner)
             case st.UnaryOperation(op="NOT", expr=inner):
-                return not self._holds(inner)
-            case st.BinaryOperation():
-                return self._operation(expression)
-            case st.FunctionCall(name=function, parameters=parameters):
-                values = [self._value(each.value) for each in parameters]
-                assert {*map(type, values)} == {np.float32}, expression
-                if function.name == "ABS":
-                    return abs(*values)
-                assert not any(value != value for value in values), expression
-                return _FUNCTIONS[function.name](*values)
+                holds = self._test(inner)
+                return bool, lambda: not holds()
+            case st.BinaryOperation(op=op, left=left, right=right):
+                # With brackets around every other operator, no compiler's idea of precedence matters.
+                assert {getattr(side, "op", op) for side in (left, right)} == {op}, expression
+                (kind, first), (other, second) = self._expression(left), self._expression(right)
+                function, kinds = _OPERATORS.get(op) or (_COMPARISONS[op], _NUMBERS)
+                assert kind is other and kind in kinds, expression
+                result = kind if op in _OPERATORS else bool
+                return result, lambda: result(function(first(), second()))
+            case st.FunctionCall(name=name, parameters=parameters):
+                kinds, arguments = zip(*(self._expression(each.value) for each in parameters), strict=True)
+                assert set(kinds) == {np.float32}, expression
+                function = _FUNCTIONS[name.name]
+                return np.float32, lambda: function(*[each() for each in arguments])
         raise NotImplementedError(expression)
 
-    def _operation(self, expression):
-        for side in (expression.left, expression.right):  # so that no reader's idea of precedence matters
-            assert getattr(side, "op", expression.op) == expression.op, expression
-        left, right = self._value(expression.left), self._value(expression.right)
-        assert type(left) is type(right), expression
-        if expression.op in _COMPARISONS:
-            return bool(_COMPARISONS[expression.op](left, right))
-        function, kinds = _OPERATORS[expression.op]
-        assert type(left) in kinds, expression
-        return function(left, right)
+
+def _constant(value):
+    return type(value), lambda: value
+
+
+def _in_turn(steps):
+    def run():
+        for step in steps:
+            step()
+
+    return run

@@ -62,10 +62,10 @@ class Twins:
     def scan_blocks(self, seconds, **signals):
         mock = self.mock
         for name in () if self.pair else RAMPS:  # nor does it copy a setpoint back, as LS_SELECT would
-            self.blocks[f"{name}_select"]._values["a_was_enabled"] = True
+            self.blocks[f"{name}_select"].values["a_was_enabled"] = True
         signals |= {"demand_mw": mock.read(DEMAND), "demand_good": mock.quality(DEMAND) == "good"}
         for name, unit in mock.units.items():
-            low, high = unit.limits()
+            low, high = mock.truth(unit.low_limit), mock.truth(unit.high_limit)
             own = {"online": unit.running, "selected": self.selected[name], "local_mw": unit.mw}
             signals |= {
                 f"{name}_{pin}": value for pin, value in (own | {"low_mw": low, "high_mw": high}).items()
@@ -81,7 +81,7 @@ class Twins:
         before = [order["in_force_mw"] for order in orders]
         self.scan_blocks(0, **{pin: value})
         for order, mw in zip(orders, before, strict=True):
-            order._values["in_force_mw"] = mw
+            order.values["in_force_mw"] = mw
 
     def act_as_the_daemons(self):
         chance = self.random
@@ -109,7 +109,7 @@ class Twins:
                 {"enable": mostly},
                 {"unit": name, "online": mostly},
                 {"unit": name, "remote": mostly},
-                {"unit": name, "high_limit_mw": 360 if mostly else chance.uniform(0, 360)},
+                {"unit": name, "high_limit_mw": 360 if mostly else chance.choice([0, 100, 250, 300])},
                 {"unit": name, "low_limit_mw": 0 if mostly else chance.uniform(200, 400)},
                 {"unit": name, "stuck": not mostly},
             ]

@@ -11,6 +11,7 @@ RESERVED = """abs action add and array at bool by case constant date derivative 
 find for from function hysteresis if in initial_step integral interval left len limit max mid min mod move mul
 mux not of on or pid priority program pt ramp real repeat resource retain return right sel single step sub
 task then time to tod transition trunc type until var while with word xor"""
+NAN = float("nan")
 
 
 class Site:
@@ -41,7 +42,7 @@ def test_a_setpoint_is_ramped_and_clamped_and_a_derate_cuts_at_once(site):
     assert site.run(10, u1_a_setpoint_mw=9999, u2_a_setpoint_mw=0) == [301, 249]
     assert site.run(700) == [360, 220]
     assert site.run(1, u1_high_mw=280) == [280, 220]
-    assert site.run(10, u1_high_mw=360, u1_a_setpoint_mw=float("nan")) == [280, 220]
+    assert site.run(10, u1_high_mw=360, u1_a_setpoint_mw=NAN) == [280, 220]
 
 
 def test_without_a_heartbeat_the_units_ramp_to_equal_loading_and_follow_the_demand(site):
@@ -52,8 +53,21 @@ def test_without_a_heartbeat_the_units_ramp_to_equal_loading_and_follow_the_dema
     assert site.run(900, beating=False, u2_selected=False, u2_local_mw=290) == [330, 290]
 
 
-@pytest.mark.parametrize("failure", [{"demand_good": False}, {"demand_mw": 0}, {"demand_mw": float("nan")}])
-def test_a_failed_demand_is_not_followed_however_long_it_lasts(site, failure):
+def test_a_live_limit_that_has_failed_moves_nothing_and_none_cuts_below_the_minimum(site):
+    assert site.run(9, u1_high_mw=0, u2_high_mw=NAN, u1_low_mw=NAN) == [300, 250]
+    assert site.run(900, u1_high_mw=50, u2_low_mw=0, u2_a_setpoint_mw=0) == [220, 220]
+
+
+@pytest.mark.parametrize(
+    "failure",
+    [
+        {"demand_good": False},
+        {"demand_mw": 0},
+        {"demand_mw": NAN},
+        {"u2_selected": False, "u2_local_mw": NAN},
+    ],
+)
+def test_a_failed_signal_is_not_followed_however_long_it_lasts(site, failure):
     assert site.run(1000, beating=False, **failure) == [300, 250]
 
 

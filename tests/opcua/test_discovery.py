@@ -26,6 +26,11 @@ async def pointing_on(dcs, status, *, application=None, discovery_server=False):
         def describe_itself(_, response):
             kind = ua.ApplicationType.DiscoveryServer if discovery_server else ua.ApplicationType.Server
             response.Servers = [ua.ApplicationDescription("urn:front", ApplicationType=kind)]
+            elsewhere = {
+                "ApplicationType": ua.ApplicationType.DiscoveryServer,
+                "DiscoveryUrls": ["opc.tcp://lds"],
+            }
+            response.Servers.append(ua.ApplicationDescription("urn:lds", **elsewhere))
 
         async def hang_up(peer):
             return peer.hang_up(status) if peer.url == front.url else None

@@ -1,13 +1,15 @@
 """Tags that are slow, quiet or not there yet, on servers that have few sessions to give."""
 
 import asyncio
+from types import SimpleNamespace
 
 import pytest
 from asyncua import ua
 
 from benchmarks.live.quirks import UNANSWERED
-from loadshare.opcua import side_session
+from loadshare.opcua import side_session, slow_tags
 from tests.opcua.bench import in_module_loop, keep_writes
+from tests.service.site import key
 
 pytestmark = in_module_loop
 
@@ -125,3 +127,33 @@ async def test_no_element_is_written_until_the_server_has_shown_that_it_can(dcs,
         assert (outcome.result, len(kept)) == (("good", 1) if honours_ranges else ("refused", 0))
         assert honours_ranges or "cannot address one element" in outcome.reason
         assert (await link.write("U2.setpoint", 300)).result == "good"
+
+
+async def test_an_analyser_that_always_hangs_the_server_costs_two_tries_and_not_its_neighbour(dcs, hurried):
+    tags = {"U1.nox": (await dcs.add("hangs", 1.1))[1], "U2.nox": (await dcs.add("sound", 1.2))[1]}
+    count_logins(dcs, only_one_session=True)
+    tries = []
+
+    async def hang(peer):
+        if "'hangs'" in repr(peer.request):
+            tries.append(peer)
+            await asyncio.sleep(2.5)
+
+    dcs.quirks.before["CreateMonitoredItems"] = hang
+    async with dcs.link(tags, timeout_s=1) as link:
+        await link.sees(lambda: len(tries) == 2 and link.link._slow[dcs.url].risked([key("U1.nox")]) == [])
+        before = len(link.sessions)
+        (await link.up()).session.fail("to see that the next session spares it")
+        await link.sees(lambda: len(link.sessions) > before and link.link.connection)
+        await link.sees(lambda: link.snapshot.units[1].nox.usable == 1.2)
+        assert (link.alarms, len(tries)) == ([("slow_tag", "U1")], 2)
+
+
+async def test_such_a_tag_is_never_given_up_but_is_soon_tried_only_daily(monkeypatch):
+    slow, tries = slow_tags.SlowTags(), []
+    monkeypatch.setattr(slow_tags, "time", SimpleNamespace(monotonic=lambda: second))
+    for second in range(0, 3 * 86_400, 2):
+        for analyser in slow.risked([key("U1.nox")]):
+            tries.append(second)
+            slow.held_up_by(analyser)
+    assert [round(second / 3600) for second in tries] == [0, 0, 1, 5, 21, 45, 69]

@@ -175,7 +175,7 @@ async def test_a_server_must_be_the_application_that_its_certificate_names(dcs, 
 
 
 @in_module_loop
-@pytest.mark.parametrize("lists", ["pki/trusted/crl", "pki/issuers/crl"])
+@pytest.mark.parametrize("lists", ["pki/trusted/crl", "pki/issuers/crl", "pki/issuers/certs"])
 @pytest.mark.parametrize("pin", [False, True])
 async def test_the_lists_of_a_standard_store_count(dcs, tmp_path, lists, pin):
     dcs.show(DEEP)

@@ -48,5 +48,6 @@ async def test_the_dcs_is_told_the_range_and_the_alarms_also_in_a_hold(tmp_path)
         )
         assert site.written("plant_high") == []
         assert await site.daemon.stop() == 0
+        assert (site.value("status"), site.value("alarms")) == (0, TRIP + SIGNAL)
     assert site.records("write")[0]["plant_high"] == "good"
     assert loadshare("audit", "replay", tmp_path / "audit").returncode == 0

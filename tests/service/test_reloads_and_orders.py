@@ -3,11 +3,12 @@
 import signal
 from itertools import pairwise
 
+from asyncua import ua
 from pytest import approx
 
 from tests.plant import OPTIMA
 from tests.rig import free_port, loadshare
-from tests.service.site import running
+from tests.service.site import key, running
 
 NODE = "nsu=urn:loadshare:mock;s="
 
@@ -61,10 +62,15 @@ async def test_a_pin_and_the_frequency_reach_control_the_record_and_its_explanat
 async def test_a_reload_with_a_mistyped_node_or_address_keeps_the_session_that_works(tmp_path):
     async with running(tmp_path) as site:
         await site.settles_at(OPTIMA[1100])
+        fixed = ua.NodeId("Fixed", site.dcs.node_id(key("demand")).NamespaceIndex)
+        await site.server.nodes.objects.add_variable(fixed, "fixed", 0)
+        (tmp_path / "password").write_text("hunter2")
         analyser = f'name = "U1"\ntags.nox = "{NODE}U1.Stack"'
         for old, new, cause in (
             ("U2.Actual", "U2.Actul", "U2.actual: the server has no variable"),
             ('name = "U1"', analyser, "U1.nox: the server has no variable"),
+            ("Plant.Heartbeat", "Fixed", "heartbeat: this user may not write it"),
+            ('security = "none"', 'security = "none"\nusername = "me"', "without this test, restart"),
             (site.dcs.url, f"opc.tcp://127.0.0.1:{free_port()}", "connection refused"),
         ):
             site.config.write_text(site.text.replace(old, new))

@@ -63,7 +63,9 @@ def assert_fire_after(folder, minutes, alerts):
     firing = 'count by (alertname) (ALERTS{alertstate="firing"})'
     checks = [{"expr": firing, "eval_time": f"{60 * len(minutes) - 30}s", "exp_samples": expected}]
     test = {"interval": "1m", "input_series": inputs, "promql_expr_test": checks}
-    (folder / "test.yml").write_text(json.dumps({"rule_files": [str(RULES)], "tests": [test]}))
+    (folder / "test.yml").write_text(
+        json.dumps({"rule_files": [str(RULES)], "evaluation_interval": "30s", "tests": [test]})
+    )
     assert "SUCCESS" in promtool("test", "rules", folder / "test.yml")
 
 

@@ -10,7 +10,7 @@ from loadshare.control import ladder
 from loadshare.control.decision import Capability
 from loadshare.control.lineup import Lineup
 from loadshare.control.modes import BLOCKED
-from loadshare.control.ranges import Ranges, envelope
+from loadshare.control.ranges import Ranges, envelope, incremental_cost
 
 _NO_ROOM_MW = 0.01
 _POINTS = 513  # along each allowed range, where the NOx average sets the plant's limit
@@ -19,7 +19,7 @@ _Stack = tuple[Unit | None, float, Ranges]  # its NOx curve if that counts, the 
 
 def capability(lineup: Lineup, loads_mw: Sequence[float], marginal_cost: float | None) -> Capability:
     """`loads_mw` are the setpoints, or with none the targets. What is made up for counts as delivered."""
-    reaches, ramps = [], [0.0, 0.0]
+    reaches, ramps, rising = [], [0.0, 0.0], []
     for unit, pin, mw in zip(lineup.units, ladder.pins(lineup), loads_mw, strict=True):
         ranges = (pin,) if pin else unit.ranges or ((mw, mw),)
         if way := BLOCKED.get(unit.mode):
@@ -33,6 +33,11 @@ def capability(lineup: Lineup, loads_mw: Sequence[float], marginal_cost: float |
             if room_mw > _NO_ROOM_MW:
                 ramp = unit.config.ramp_up_mw_per_min if up else unit.config.ramp_down_mw_per_min
                 ramps[up] += room_mw if ramp is None else ramp
+                rising += [(unit, mw)] * up
+    if marginal_cost is None:  # no unit is free: that of the cheapest that can rise, or else of the dearest
+        steered = [(unit, mw) for unit, mw in zip(lineup.units, loads_mw, strict=True) if unit.steered]
+        costs = [incremental_cost(unit.config.model, mw) for unit, mw in rising or steered]
+        marginal_cost = (min if rising else max)(costs, default=None)
     low_mw, high_mw = (_total_mw(lineup, reaches, up) + lineup.made_up_mw for up in (False, True))
     ramp_down, ramp_up = (round(ramp, 3) for ramp in ramps)
     reserve_down_mw, reserve_up_mw = (sum(ladder.reserves_mw(lineup, loads_mw, up)) for up in (False, True))

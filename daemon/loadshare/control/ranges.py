@@ -90,6 +90,11 @@ def furthest(tried: Callable[[float], T | None], least: T, halvings: int) -> T:
     return best
 
 
+def incremental_cost(model: Unit, mw: float) -> float:
+    """Of its next MWh, in the objective's unit."""
+    return (model.cost(mw + 1e-3) - model.cost(mw)) / 1e-3
+
+
 def far_outside(model: Unit, mw: float) -> int:
     """-1 for a load at which the unit is still starting up; 1 for one that the configuration cannot mean."""
     return (mw > (1 + LIFT) * model.max_mw) - (mw < model.min_mw - LIFT * model.max_mw)

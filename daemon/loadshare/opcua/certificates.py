@@ -124,14 +124,15 @@ def store(opcua: OpcUa) -> trust.Store:
     if pin is not None:
         key, paths = "server_certificate", [pin] if os.path.lexists(pin) else []
     folders = [folder, pin.parent] if pin else [folder]
-    stores = [each.parent.parent / name for each in folders if each.name == "certs" for name in _ISSUERS]
+    roots = [(each.parent if each.name == "certs" else each).parent for each in folders]
+    stores = [root / name for root in roots for name in _ISSUERS]
     beside = [path for each in folders if pin for path in _listing(each, (".crl",))]
     for each in (*folders, *(each.parent for each in folders), *stores):
         beside += _listing(each / "crl")
     trusted = _contents(paths, key)
-    issuers = _contents([path for each in stores for path in _listing(each / "certs")], key).certificates
-    lists = trusted.revocations + _contents(beside, key).revocations
-    return trust.Store(trusted.certificates, lists, pin is None, issuers, trusted.padded)
+    issuers = _contents([path for each in stores for path in _listing(each / "certs")], key)
+    lists = trusted.revocations + issuers.revocations + _contents(beside, key).revocations
+    return trust.Store(trusted.certificates, lists, pin is None, issuers.certificates, trusted.padded)
 
 
 def _listing(directory: Path, suffixes: tuple[str, ...] = _SUFFIXES) -> list[Path]:

@@ -15,7 +15,7 @@ from loadshare.opcua.cross_check import LATE_S, CrossCheck
 from loadshare.opcua.failures import LinkError
 from loadshare.opcua.feed import Feed
 from loadshare.opcua.points import UNKNOWN_TYPE, Point, tags_in_use
-from loadshare.opcua.resolving import resolve
+from loadshare.opcua.resolving import access_problem, resolve
 from loadshare.opcua.session import HEALTHY, open_session, quality, raw_value
 from loadshare.opcua.slow_tags import SlowTags
 from loadshare.settings import OUTPUT_ROLES, OpcUa, Settings, TagKey
@@ -24,9 +24,7 @@ _DEMAND, _DCS_HEARTBEAT = TagKey("", "demand"), TagKey("", "dcs_heartbeat")
 
 
 class Trial(NamedTuple):
-    rows: list[
-        dict[str, Any]
-    ]  # one for each tag: with its `problem`, or a `warning` of what would not stop us
+    rows: list[dict[str, Any]]  # one for each tag; a `warning`, unlike a `problem`, would not stop us
     warnings: list[str]
 
 
@@ -43,12 +41,12 @@ async def try_endpoint(settings: Settings, opcua: OpcUa, url: str) -> Trial:
         points = await resolve(session, settings, settings.mapped_tags, slow.stalling)
         answering = [point for point in points if point.key not in slow.stalling]
         levels = await session.read([point.node for point in answering], ua.AttributeIds.UserAccessLevel)
-        access = {point.key: access_name(level) for point, level in zip(answering, levels, strict=True)}
+        access = {point.key: level for point, level in zip(answering, levels, strict=True)}
         feed = await subscribe(session, points, slow)
         await _watch(feed, slow, settings.control.dcs_timeout_s)
         rows, in_use = [], tags_in_use(settings)
         for point in points:
-            may = access.get(point.key, "unknown")
+            level = access.get(point.key, ua.DataValue())
             problem = (
                 point.problem
                 or (
@@ -56,16 +54,16 @@ async def try_endpoint(settings: Settings, opcua: OpcUa, url: str) -> Trial:
                     and "the server does not answer a read of it in time; mend its source"
                 )
                 or feed.refusal(point.key)
-                or _use_problem(point, may)
+                or _use_problem(point, level)
                 or _value_problem(point, feed, settings)
             )
             doubt = None if problem else plausibility.doubt(point, feed, settings)
             if doubt and doubt.grave:
                 problem, doubt = doubt.text, None
+            warning = doubt.text if doubt else None
             if problem and point.key not in in_use:
-                rows.append(_row(point, may, None, f"before closed loop: {problem}"))
-            else:
-                rows.append(_row(point, may, problem, doubt.text if doubt else None))
+                problem, warning = None, f"before closed loop: {problem}"
+            rows.append(_row(point, access_name(level), problem, warning))
         return Trial(rows, list(_warnings(feed)))
 
 
@@ -140,13 +138,11 @@ def _value_problem(point: Point, feed: Feed, settings: Settings) -> str | None:
     return None
 
 
-def _use_problem(point: Point, access: str) -> str | None:
+def _use_problem(point: Point, level: ua.DataValue) -> str | None:
     if point.key.role in OUTPUT_ROLES:
         if point.node_type == UNKNOWN_TYPE:
             return "the server does not yet tell its type; try again once its source is connected"
-        if point.unproven:
-            return UNPROVEN
-        return "this user may not write it" if access in ("none", "read") else None
+        return UNPROVEN if point.unproven else access_problem(point, level)
     reading = point.reading(point.first)
     if point.node_type == "String" and reading.quality == "BadTypeMismatch":
         return f"its text {plain(raw_value(point.first))!r} is not a plain number such as 1100.5"

@@ -3,7 +3,7 @@
 import asyncio
 import math
 import time
-from collections.abc import Container, Iterator, Mapping
+from collections.abc import Awaitable, Callable, Container, Iterator, Mapping
 from typing import NamedTuple, NoReturn
 
 from asyncua import ua
@@ -14,7 +14,7 @@ from loadshare.opcua.cross_check import CrossCheck
 from loadshare.opcua.failures import LinkError, describe, status_name
 from loadshare.opcua.feed import Feed
 from loadshare.opcua.points import ASIDE_ROLES, UNKNOWN_TYPE, Point, tags_in_use
-from loadshare.opcua.resolving import resolve
+from loadshare.opcua.resolving import access_problem, resolve
 from loadshare.opcua.session import HEALTHY, Session
 from loadshare.opcua.side_session import SideSession
 from loadshare.opcua.slow_tags import SlowTags
@@ -76,7 +76,7 @@ class Connection:
         if self.session.service_level < HEALTHY:
             # Without the number, which may move all the time.
             yield alarm("service_level", level=HEALTHY)
-        for key in sorted(self._slow.stalling):
+        for key in sorted({*self._slow.stalling, *self._slow.culprits}):
             yield alarm("slow_tag", key.unit, tag=key)
         for key in sorted(self._untyped):
             yield alarm("output_refused", key.unit, what=f"does not yet tell the type of {key}")
@@ -133,16 +133,11 @@ class Connection:
 
     async def _keep_trying(self) -> NoReturn:
         """For the tags that the session began without. It needs no second session."""
-        feed, slow = self.feed, self._slow
         while True:
-            for key in [key for key, point in self._outputs.items() if _barred(point)]:
-                if not slow.resting(key) and key not in slow.stalling:
-                    try:
-                        await self._resolve_again([key])
-                    except TimeoutError:
-                        slow.rest([key])
+            barred = [key for key, point in self._outputs.items() if _barred(point)]
+            await _one_by_one(barred, lambda key: self._resolve_again([key]), self._slow)
             await asyncio.sleep(RETRY_S)
-            await _monitor_aside(feed, slow)
+            await _one_by_one(self.feed.lacking(), self.feed.monitor_aside, self._slow)
 
 
 def _barred(point: Point) -> str | None:
@@ -174,40 +169,34 @@ async def subscribe(session: Session, points: list[Point], slow: SlowTags) -> Fe
     await feed.subscribe()
     usable = [key for key, point in feed.points.items() if point.problem is None]
     await feed.monitor([key for key in usable if key.role not in ASIDE_ROLES])
-    await _monitor_aside(feed, slow)
+    await _one_by_one(feed.lacking(), feed.monitor_aside, slow)
     # These have not been read, and the first decision should not be made without them.
     awaited = [key for key in feed.sampling_ms if key in slow]
     await feed.hear_of(awaited, session.opcua.timeout_s)
     return feed
 
 
-async def _monitor_aside(feed: Feed, slow: SlowTags) -> None:
-    """Some servers read a tag before they monitor it. So after a stall each is tried alone, to name it."""
-    aside = (
-        p for p in feed.points.values() if p.key.role in ASIDE_ROLES and (p.node.is_null() or not p.problem)
-    )
-    lacking = [point.key for point in aside if feed.lacks(point.key)]
-    ready = [key for key in lacking if not slow.resting(key) and key not in slow.stalling]
-    groups = [[key for key in ready if slow.blameless(key)], *([k] for k in ready if not slow.blameless(k))]
-    for group in filter(None, groups):
+async def _one_by_one(keys: list[TagKey], ask: Callable[[TagKey], Awaitable[object]], slow: SlowTags) -> None:
+    """For requests that may stall the controlling session. Some servers read a tag before they monitor it."""
+    queue = slow.risked(keys)
+    for place, key in enumerate(queue):
         try:
-            for key in group:
-                node = await feed.session.locate(feed.points[key].tag)
-                feed.points[key] = feed.points[key]._replace(node=node or ua.NodeId(), problem=None)
-            await feed.monitor(group)
+            await ask(key)
         except TimeoutError:
-            return slow.rest(group)
-        except ua.UaStatusCodeError as error:
-            feed.refused |= dict.fromkeys(group, status_name(error.code))
+            return slow.held_up_by(*queue[place:])
+        slow.answered(key)
     return None
 
 
-async def require_tags(session: Session, old: Settings, new: Settings, slow: Container[TagKey]) -> None:
+async def require_tags(session: Session, old: Settings, new: Settings, slow: SlowTags) -> None:
     """Raises if this server lacks what a reload asks for. An analyser that was missing before may stay so."""
-    before, tags = tags_in_use(old), tags_in_use(new)
-    kept = {key for key, tag in tags.items() if before.get(key) == tag}
-    points = await resolve(session, new, tags, {key for key in kept if key in slow})
-    _require([point for point in points if point.key not in kept or point.key.role not in ASIDE_ROLES])
+    before, points = tags_in_use(old), await resolve(session, new, tags_in_use(new), slow)
+    _require([point for point in points if point.key.role not in ASIDE_ROLES])
+    changed = [point for point in points if before.get(point.key) != point.tag]
+    levels = await session.read([point.node for point in changed], ua.AttributeIds.UserAccessLevel)
+    _require(
+        [p._replace(problem=p.problem or access_problem(p, x)) for p, x in zip(changed, levels, strict=True)]
+    )
 
 
 def _require(points: list[Point]) -> None:

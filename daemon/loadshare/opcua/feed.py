@@ -52,10 +52,14 @@ class Feed:
             self.words.add(key)
         return self.points[key].reading(data)
 
-    def lacks(self, key: TagKey) -> bool:
-        """Whether nothing will be heard of a tag until it is monitored again."""
-        unheard = key not in self.sampling_ms and not self.notified[key]
-        return unheard or key in self.refused or self[key].quality == "BadNodeIdUnknown"
+    def lacking(self) -> list[TagKey]:
+        """The tags that control can do without, of which nothing will be heard until they are monitored."""
+        return [
+            key
+            for key, point in self.points.items()
+            if key.role in ASIDE_ROLES and (point.node.is_null() or not point.problem)
+            if key not in self._items or self[key].quality == "BadNodeIdUnknown"
+        ]
 
     def cross_check_soon(self) -> None:
         self.check_asked.set()
@@ -111,6 +115,15 @@ class Feed:
                 if key.role in ASIDE_ROLES and self[key].usable is None:
                     self.take(key, Reading(None, self.refused[key]))
         self.heard_at = time.monotonic()
+
+    async def monitor_aside(self, key: TagKey) -> None:
+        """Its node, or its whole namespace, may have come since it was last looked for."""
+        try:
+            node = await self.session.locate(self.points[key].tag)
+            self.points[key] = self.points[key]._replace(node=node or ua.NodeId(), problem=None)
+            await self.monitor([key])
+        except ua.UaStatusCodeError as error:
+            self.refused[key] = status_name(error.code)
 
     def refusal(self, key: TagKey) -> str | None:
         """A tag that we write and only read back can do with being read at each tick."""

@@ -101,10 +101,14 @@ async def _ways_in(opcua: OpcUa, url: str, refusals: list[BaseException]) -> Asy
 
 async def _is_discovery_server(opcua: OpcUa, url: str) -> bool:
     async with contextlib.aclosing(Channel(url, opcua.timeout_s)) as channel:
-        with contextlib.suppress(OSError, ua.UaError):
+        with contextlib.suppress(OSError, ValueError, ua.UaError):
             await channel.open()
-            kinds = {each.ApplicationType for each in await channel.find_servers() or ()}
-            return ua.ApplicationType.DiscoveryServer in kinds
+            # Any server may know of a discovery server, so only its record of itself counts.
+            records, port = await channel.find_servers() or (), urlsplit(url).port or 4840
+            own = [
+                r for r in records if port in {urlsplit(u).port or 4840 for u in r.DiscoveryUrls or (url,)}
+            ]
+            return {each.ApplicationType for each in own} == {ua.ApplicationType.DiscoveryServer}
     return False
 
 
@@ -223,11 +227,8 @@ def _require_application(offer: Offer, certificate: x509.Certificate | None, uri
             f"the discovery server lists {offer.application} at {offer.url}, but {uri} answers there; "
             "put the right server's own address in endpoints"
         )
-    if (
-        certificate
-        and trust.readable(certificate)
-        and uri not in (named := trust.application_uris(certificate))
-    ):
+    named = trust.application_uris(certificate) if certificate and trust.readable(certificate) else None
+    if named is not None and uri not in named:
         raise LinkError(
             f"the server's application URI is {uri}, but its certificate names {', '.join(named) or 'none'}; "
             "have the certificate issued again for that URI"

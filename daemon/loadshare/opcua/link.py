@@ -11,11 +11,11 @@ import structlog
 
 from loadshare.control import Grid, Reading, Snapshot, UnitInputs
 from loadshare.opcua.connection import GOOD_WRITE, Connection, Outcome, establish, require_tags
-from loadshare.opcua.failures import describe, status_of
+from loadshare.opcua.failures import describe
 from loadshare.opcua.feed import OnChange
-from loadshare.opcua.session import HEALTHY, NO_DATA, Session, open_session
+from loadshare.opcua.session import HEALTHY, NO_DATA, open_session
 from loadshare.opcua.slow_tags import SlowTags
-from loadshare.settings import OpcUa, Settings
+from loadshare.settings import Settings
 
 __all__ = ["GOOD_WRITE", "Connection", "Link", "Outcome"]
 
@@ -23,6 +23,7 @@ log = structlog.get_logger()
 
 FIRST_RETRY_S, LONGEST_RETRY_S = 0.2, 3.0
 LASTING_S = 30
+_NOT_THE_LOGIN = {"endpoints", "publish_ms", "timeout_s"}
 _UNREAD = Reading(None, "BadWaitingForInitialData")
 
 
@@ -79,15 +80,16 @@ class Link:
         if self.connection is None:
             return None
         ours, problems = self.connection.session, []
-        for url in [ours.url] if new.opcua == self._opcua else new.opcua.endpoints:
+        old_login, new_login = (each.model_dump(exclude=_NOT_THE_LOGIN) for each in (self._opcua, new.opcua))
+        same = old_login == new_login and ours.url in new.opcua.endpoints
+        for url in [ours.url] if same else new.opcua.endpoints:
             try:
-                async with contextlib.AsyncExitStack() as stack:
-                    session = ours if new.opcua == self._opcua else await _beside(ours, new.opcua, url, stack)
+                async with contextlib.nullcontext(ours) if same else open_session(new.opcua, url) as session:
                     await require_tags(session, self._settings, new, self._slow.get(url, SlowTags()))
                 return None
             except Exception as error:
                 problems.append(f"{url}: {describe(error)}")
-        return "; ".join(problems)
+        return "; ".join(problems) + ("" if same else ". To change [opcua] without this test, restart")
 
     async def run(self) -> None:
         delay_s = FIRST_RETRY_S
@@ -169,13 +171,3 @@ class Link:
         async with contextlib.AsyncExitStack() as closing:
             for connection in [each for each in self._closers if each is not self._connection]:
                 closing.push_async_exit(self._closers.pop(connection))
-
-
-async def _beside(ours: Session, opcua: OpcUa, url: str, stack: contextlib.AsyncExitStack) -> Session:
-    """A session with other settings; or ours, if that is the last one that its server has."""
-    try:
-        return await stack.enter_async_context(open_session(opcua, url))
-    except Exception as error:
-        if url == ours.url and status_of(error) == "BadTooManySessions":
-            return ours
-        raise

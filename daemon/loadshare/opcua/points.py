@@ -66,7 +66,7 @@ class Point(NamedTuple):
         """Whether a plain flag holds more than 0 or 1. All of that reads as true, which it may not mean."""
         plain = self.key.role in FLAG_ROLES and self.tag.bit is None and self.tag.true_values is None
         # Visual Basic, and the servers that grew from it, write true as -1.
-        return plain and isinstance(raw := self.raw(data), int | float) and raw not in (-1, 0, 1)
+        return plain and isinstance(raw := self.raw(data), int | float) and abs(raw) > 1
 
     def hopeless_values(self) -> list[object]:
         """Those of its `true_values` that a node of this type can never hold."""

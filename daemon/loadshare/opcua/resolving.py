@@ -56,6 +56,14 @@ async def resolve(
     return points
 
 
+def access_problem(point: Point, level: ua.DataValue) -> str | None:
+    """By its UserAccessLevel, which a server knows without asking the tag's source."""
+    if quality(level) in _NO_NODE:
+        return f"the server has no variable {point.tag.node}"
+    read_only = isinstance(bits := raw_value(level), int) and not bits & 1 << ua.AccessLevel.CurrentWrite
+    return "this user may not write it" if read_only and point.key.role in OUTPUT_ROLES else None
+
+
 async def type_name(session: Session, data_type: ua.DataValue, value: ua.DataValue) -> str:
     """The built-in type that a write must have. An abstract one, such as Number, goes by the value."""
     node, built_in = raw_value(data_type), ua.VariantType.Null

@@ -17,6 +17,7 @@ from loadshare.settings import Tag, TagKey
 # If no second session can be had to clear them, suspects are given another chance after this long.
 SUSPECT_S = 600
 FIRST_REST_S = 2
+_HOUR_S = 3600
 
 
 class SlowTags:
@@ -27,6 +28,9 @@ class SlowTags:
         self._ever_stalled: set[TagKey] = set()
         self._suspects: dict[TagKey, float] = {}  # in a read that stalled, and when
         self._rests: dict[TagKey, tuple[float, float]] = {}  # the end and the length of each one's last
+        self.culprits: dict[TagKey, float] = {}  # that have held up the controlling session, and when
+        self._waiting: set[TagKey] = set()
+        self._wait_until, self._wait_s = -math.inf, 0.0
 
     def __contains__(self, key: object) -> bool:
         """Whether the tag is kept out of the controlling session's reads."""
@@ -39,30 +43,39 @@ class SlowTags:
     def suspect(self, keys: Iterable[TagKey]) -> None:
         self._suspects |= dict.fromkeys(keys, time.monotonic())
 
-    def rest(self, keys: Iterable[TagKey]) -> None:
-        """Ask nothing about these for a while: four times as long after each stall, up to `SUSPECT_S`."""
-        now = time.monotonic()
-        for key in keys:
-            until, last_s = self._rests.get(key, (-math.inf, 0.0))
-            rest_s = FIRST_REST_S if now > until + SUSPECT_S else min(4 * last_s, SUSPECT_S)
-            self._rests[key] = (now + rest_s, rest_s)
-
     def resting(self, key: TagKey) -> bool:
-        return key in self._rests and time.monotonic() < self._rests[key][0]
+        """Whether a read of it has stalled too lately to try another."""
+        return time.monotonic() < self._rests.get(key, (-math.inf, 0.0))[0]
 
-    def blameless(self, key: TagKey) -> bool:
-        """Whether it may share a request with others."""
-        return key not in self._rests or time.monotonic() > self._rests[key][0] + SUSPECT_S
+    def risked(self, keys: Iterable[TagKey]) -> list[TagKey]:
+        """Those that the controlling session may ask about now. One that has held it up comes last."""
+        waiting = self._waiting if time.monotonic() < self._wait_until else ()
+        chosen = (key for key in keys if key not in waiting and key not in self.stalling)
+        return sorted(chosen, key=lambda key: self.culprits.get(key, -math.inf))
+
+    def held_up_by(self, culprit: TagKey, *untried: TagKey) -> None:
+        """That may have had the plant shed. One stall can be chance; after two, tries are hours apart."""
+        now = self.culprits[culprit] = time.monotonic()
+        again = now < self._wait_until + SUSPECT_S
+        self._wait_s = min(max(4 * self._wait_s, _HOUR_S), 24 * _HOUR_S) if again else FIRST_REST_S
+        self._waiting = {culprit, *untried, *(self._waiting if again else ())}
+        self._wait_until = now + self._wait_s
+
+    def answered(self, key: TagKey) -> None:
+        self.culprits.pop(key, None)
+        self._waiting.discard(key)
 
     async def read(self, session: Session, key: TagKey, tag: Tag) -> ua.DataValue:
         """One tag alone, so that a stall names it. After one, the session may be held up for long."""
         try:
             (value,) = await session.read([await session.locate(tag) or ua.NodeId()])
             self.stalling.discard(key)
+            self._rests.pop(key, None)
         except TimeoutError:
             value = without_value("BadTimeout")
             self.stalling.add(key)
             self._ever_stalled.add(key)
-            self.rest([key])
+            rest_s = min(4 * self._rests[key][1], SUSPECT_S) if key in self._rests else FIRST_REST_S
+            self._rests[key] = (time.monotonic() + rest_s, rest_s)
         self._suspects.pop(key, None)
         return value

@@ -228,8 +228,9 @@ class ControlLoop:
         self._wakeups.wake("reload")
 
     async def sign_off(self) -> None:
-        if connection := self.link.connection:
-            await self._outputs.show(connection, Decision(State.CONNECTING, "stopping"))
+        """The alarms stay as they are: nobody has seen them clear."""
+        if (connection := self.link.connection) and (shown := self._publisher.shown):
+            await self._outputs.show(connection, shown._replace(state=State.CONNECTING))
 
     def _tick(self) -> None:
         self._outputs.refresh()

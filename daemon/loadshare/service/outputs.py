@@ -106,6 +106,5 @@ class Outputs:
 
 def _of_the_plant(shown: Decision) -> dict[TagKey, float]:
     values: dict[TagKey, float] = {STATUS: shown.state, ALARMS: alarm_word(shown.alarms, shown.reason)}
-    for role in CAPABILITY_ROLES if shown.capability else ():
-        values[TagKey("", role)] = getattr(shown.capability, role) or 0.0
-    return values
+    able = shown.capability._asdict() if shown.capability else {}
+    return values | {TagKey("", role): able[role] for role in CAPABILITY_ROLES if able.get(role) is not None}

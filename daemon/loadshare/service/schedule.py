@@ -38,7 +38,5 @@ class Schedule:
         self._timer = asyncio.get_running_loop().call_later(seconds, self._tick)
 
     def _tick(self) -> None:
-        self._wait(
-            _CLOCK_STEP_S
-        )  # by the wall clock this tick may be a little early, and must not come twice
+        self._wait(_CLOCK_STEP_S)  # it may be a little early by the wall clock, and must not come twice
         self._on_tick()

@@ -36,8 +36,14 @@ class Generator(Boiler):
         high = max(0.0, min(self.model.max_mw, self._values[self.high_limit]))
         return min(high, max(self.model.min_mw, self._values[self.low_limit])), high
 
+    def clamp_limits(self) -> Span:
+        """Those of the DCS's logic. It ignores a live limit of 0, and leaves a deep runback to the boiler."""
+        low, high = self._values[self.low_limit], self._values[self.high_limit]
+        high = min(max(high, self.model.min_mw), self.model.max_mw) if high > 0 else self.model.max_mw
+        return min(max(self.model.min_mw, low), high), high
+
     def operator_limits(self) -> Span:
-        low, high = self.limits()
+        low, high = self.clamp_limits()
         return min(max(self.allowed[0][0], low), high), min(max(self.allowed[-1][1], low), high)
 
     def load_at(self, share: float) -> float:

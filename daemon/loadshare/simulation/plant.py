@@ -224,12 +224,13 @@ class Plant:
             sound = by_hand or (self.quality(DEMAND) == "good" and self._is_sane(demand_mw))
             goals = equal_loads(ranges, demand_mw) if sound else [unit.in_force_mw for unit in units]
         for unit, goal_mw in zip(units, goals, strict=True):
-            limits, order_mw = unit.limits(), None
+            order_mw = None
             if unit in selected and (by_hand or values[ENABLE]):
-                order_mw = limited(unit.in_force_mw, goal_mw, limits, self._steps_mw(unit, self.now - before))
+                steps_mw = self._steps_mw(unit, self.now - before)
+                order_mw = limited(unit.in_force_mw, goal_mw, unit.clamp_limits(), steps_mw)
             unit.in_force_mw = unit.mw if order_mw is None else order_mw
             if unit.running:
-                unit.run(before, self.now, order_mw, limits)
+                unit.run(before, self.now, order_mw, unit.limits())
 
     def _is_sane(self, demand_mw: float) -> bool:
         least_mw = min(unit.widest_mw[0] for unit in self.settings.units) / 2

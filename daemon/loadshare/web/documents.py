@@ -94,7 +94,6 @@ def _decision(status: Status) -> dict[str, Any] | None:
         "imbalance_mw": allocation.imbalance_mw,
         "sustained_mw": allocation.sustained_mw,
         "counted_mw": figures.counted_mw(status),
-        "marginal_cost": allocation.solution.marginal_heat_rate,
         "pin_cost": allocation.solution.pin_cost,
         **figures.capability(status),
         "trial_off": allocation.trial_off,

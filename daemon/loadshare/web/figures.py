@@ -88,6 +88,7 @@ def capability(status: Status) -> dict[str, float | None]:
         "plant_low_mw": able and able.plant_low,
         "plant_ramp_up_mw_per_min": able and able.plant_ramp_up,
         "plant_ramp_down_mw_per_min": able and able.plant_ramp_down,
+        "marginal_cost": able and able.marginal_cost,
         "reserve_up_mw": able and able.reserve_up_mw,
         "reserve_down_mw": able and able.reserve_down_mw,
         "nox_average": nox_average(status),

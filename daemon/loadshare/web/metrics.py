@@ -29,6 +29,7 @@ _CAPABILITY = {
     "plant_low_mw": "The least that the plant can deliver now.",
     "plant_ramp_up_mw_per_min": "The summed ramps of the steered units that have room to rise.",
     "plant_ramp_down_mw_per_min": "The summed ramps of the steered units that have room to fall.",
+    "marginal_cost": "What one more MWh adds to the objective.",
     "reserve_up_mw": "What the steered units could add within reserve_min.",
     "reserve_down_mw": "What the steered units could take off within reserve_min.",
     "nox_average": "The load-weighted NOx of the loads allocated.",
@@ -86,9 +87,6 @@ def _plant(status: Status) -> Iterator[Metric]:
     yield _single("frequency_hz", "The grid's frequency, as read.", figures.frequency_hz(status))
     if allocation := status.allocation:
         solution = allocation.solution
-        yield _single(
-            "marginal_cost", "What one more MWh adds to the objective.", solution.marginal_heat_rate
-        )
         yield _single(
             "pin_cost", "What the operator's pins add to the objective, per hour.", solution.pin_cost
         )
