@@ -12,7 +12,7 @@ demo: $(VENV)/.runtime
 
 # The tests start many processes, which are slow without cached bytecode.
 test: $(VENV)/.with-dev
-	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -n 3 --dist loadfile $(ARGS)
+	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -n 4 --dist loadfile $(ARGS)
 
 lint: $(VENV)/.with-dev
 	$(BIN)/ruff check .
@@ -30,7 +30,7 @@ test-deploy: $(VENV)/.with-dev
 # All of `make test`, on the oldest versions that pyproject.toml allows, in an environment of their own.
 LOWEST := build/lowest
 test-lowest: $(LOWEST)/.installed
-	PYTHONDONTWRITEBYTECODE= $(LOWEST)/bin/pytest -n 3 --dist loadfile $(ARGS)
+	PYTHONDONTWRITEBYTECODE= $(LOWEST)/bin/pytest -n 4 --dist loadfile $(ARGS)
 
 $(LOWEST)/.installed: pyproject.toml constraints.txt .ci/lowest.py
 	$(PYTHON) -m venv --clear $(LOWEST)
