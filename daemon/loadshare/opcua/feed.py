@@ -105,10 +105,8 @@ class Feed:
         )
         for key, result in zip(keys, results, strict=True):
             if result.StatusCode.is_good():
-                self.sampling_ms[key], self._items[key] = (
-                    result.RevisedSamplingInterval,
-                    result.MonitoredItemId,
-                )
+                self.sampling_ms[key] = result.RevisedSamplingInterval
+                self._items[key] = result.MonitoredItemId
                 self.refused.pop(key, None)
             else:
                 self.refused[key] = status_name(result.StatusCode.value)

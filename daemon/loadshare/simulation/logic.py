@@ -32,13 +32,6 @@ def chosen(running: Sequence[bool], *preferred: int | None) -> int | None:
     return next((n for n in (*preferred, *range(len(running))) if n is not None and running[n]), None)
 
 
-def equal_loads(ranges: Sequence[Span], demand_mw: float) -> list[float]:
-    """Every unit at the same share of its range. One that takes no part has a range of its own load."""
-    floor_mw, span_mw = sum(low for low, _ in ranges), sum(high - low for low, high in ranges)
-    share = min(max((demand_mw - floor_mw) / span_mw, 0.0), 1.0) if span_mw else 0.0
-    return [low + share * (high - low) for low, high in ranges]
-
-
 def limited(last_mw: float, goal_mw: float, limits: Span, steps_mw: Span) -> float:
     """The next setpoint in force, at most `steps_mw` down or up. A derate does not wait for the ramp."""
     goal_mw = max(goal_mw if abs(goal_mw) <= _ABSURD_MW else last_mw, limits[0])

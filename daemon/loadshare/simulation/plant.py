@@ -7,12 +7,13 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
+from loadshare.control.ranges import spread
 from loadshare.settings import FLAG_ROLES, Settings, Tag, TagKey, pattern_code
 from loadshare.simulation.boiler import Span
 from loadshare.simulation.events import Event, Quality
 from loadshare.simulation.generator import Generator
 from loadshare.simulation.instruments import Regulation, Transmitter
-from loadshare.simulation.logic import HeartbeatWatch, equal_loads, limited
+from loadshare.simulation.logic import HeartbeatWatch, limited
 
 DEMAND, ENABLE, HEARTBEAT, DCS_HEARTBEAT, FREQUENCY = (
     TagKey("", role) for role in ("demand", "enable", "heartbeat", "dcs_heartbeat", "frequency")
@@ -222,7 +223,8 @@ class Plant:
             demand_mw = self.truth(DEMAND) if by_hand else self.read(DEMAND)
             ranges = [unit.operator_limits() if unit in selected else (unit.mw, unit.mw) for unit in units]
             sound = by_hand or (self.quality(DEMAND) == "good" and self._is_sane(demand_mw))
-            goals = equal_loads(ranges, demand_mw) if sound else [unit.in_force_mw for unit in units]
+            floors = [low for low, _ in ranges]
+            goals = spread(floors, ranges, demand_mw) if sound else [unit.in_force_mw for unit in units]
         for unit, goal_mw in zip(units, goals, strict=True):
             order_mw = None
             if unit in selected and (by_hand or values[ENABLE]):

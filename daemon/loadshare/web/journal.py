@@ -61,7 +61,8 @@ class Journal:
         if status.decision_seq != self._seq:
             self._seq = status.decision_seq
             self._note_decision(status)
-        self._note_roles(status)
+        if not figures.stale(status):
+            self._note_roles(status)
         self._note_alarms(status)
 
     def note_stall(self, last: Status, seconds: float) -> None:
@@ -87,7 +88,7 @@ class Journal:
         for unit, inputs in zip(status.settings.units, status.snapshot.units, strict=True):
             unknown = any(flag and flag.usable is None for flag in (inputs.online, inputs.remote))
             role = figures.role_by_flags(status, inputs)
-            if not figures.stale(status) and (role or not unknown) and role != self._roles.get(unit.name):
+            if (role or not unknown) and role != self._roles.get(unit.name):
                 self._roles[unit.name] = role
                 changed[_ROLE_NEWS[role]].append(unit.name)
         for news, names in changed.items():
