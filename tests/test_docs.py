@@ -134,7 +134,7 @@ def test_imports_point_down_the_architecture():
     layers = [
         "settings lookahead",
         "control learning",
-        "opcua audit simulation",
+        "opcua audit simulation historian",
         "service web study report mock",
         "cli",
     ]

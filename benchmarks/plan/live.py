@@ -7,10 +7,10 @@ import numpy as np
 from benchmarks.solver.cases import paper_plant
 from benchmarks.solver.report import table
 from cdesimplex import Options
+from loadshare.historian.history import History
 from loadshare.settings.load import from_document
-from loadshare.study.backtest import run_backtest
-from loadshare.study.backtest_forecast import LookAhead
-from loadshare.study.history import History
+from loadshare.study.backtest.forecast import LookAhead
+from loadshare.study.backtest.run import run_backtest
 
 from . import cases, ours
 from .check import hourly_cost

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.savings import plants
-from loadshare.study.fit import fit_unit
+from loadshare.study.fit.run import fit_unit
 
 DAYS = (21, 45, 90)
 

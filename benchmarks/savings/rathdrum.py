@@ -3,12 +3,12 @@
 from collections.abc import Iterator
 
 from benchmarks.data import DATA
+from loadshare.historian import Export
+from loadshare.historian.operation import read_operation
 from loadshare.settings import from_document
-from loadshare.study.operation import read_operation
 from loadshare.study.review import summary
 from loadshare.study.review.hours import gather
 from loadshare.study.review.result import run_review
-from loadshare.study.table import Export
 
 # The range that the turbines ran at in whole hours, and its middle, where most of those hours lie.
 RANGES_MW = ((50, 87), (58, 75))

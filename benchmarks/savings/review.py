@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from benchmarks.savings import plants
-from loadshare.study.operation import Operation
+from loadshare.historian.operation import Operation
 from loadshare.study.review.hours import gather
 from loadshare.study.review.result import run_review
 

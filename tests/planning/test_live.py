@@ -8,9 +8,9 @@ from datetime import UTC, datetime
 import pytest
 
 from loadshare.errors import InputError
+from loadshare.historian.forecast_file import read_forecast
 from loadshare.service.apart import apart
 from loadshare.simulation import Event
-from loadshare.study.forecast_file import read_forecast
 from tests.plant import OPTIMA
 from tests.rig import free_port, loadshare
 from tests.service.site import running

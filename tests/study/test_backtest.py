@@ -6,10 +6,10 @@ import pytest
 from numpy.polynomial.polynomial import polyval
 
 from loadshare.errors import InputError
+from loadshare.historian.history import read_history
 from loadshare.settings import from_document, load
-from loadshare.study.backtest import run_backtest
-from loadshare.study.backtest_summary import as_json
-from loadshare.study.history import read_history
+from loadshare.study.backtest.run import run_backtest
+from loadshare.study.backtest.summary import as_json
 from tests.data import DATA, ROOT, needs_data
 from tests.study.helpers import PLANT, demand_file, loadshare, two_units
 

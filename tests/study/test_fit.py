@@ -9,8 +9,8 @@ from benchmarks.savings import plants
 from benchmarks.savings.fit import fitted
 from loadshare.errors import InputError
 from loadshare.settings import from_document
-from loadshare.study import fit_summary
-from loadshare.study.fit import fit_unit
+from loadshare.study.fit import summary as fit_summary
+from loadshare.study.fit.run import fit_unit
 from tests.data import ROOT
 from tests.study.helpers import PLANT, loadshare
 

@@ -41,13 +41,13 @@ def backtest(
     as_json: JsonFlag = False,
 ) -> None:
     """What the plant would have saved against equal loading over a demand history."""
+    from loadshare.historian.history import read_history
     from loadshare.report import write_report
     from loadshare.settings import load
-    from loadshare.study import backtest_summary as summary
-    from loadshare.study.backtest import run_backtest
-    from loadshare.study.backtest_forecast import LookAhead
-    from loadshare.study.backtest_trace import trace_file
-    from loadshare.study.history import read_history
+    from loadshare.study.backtest import summary
+    from loadshare.study.backtest.forecast import LookAhead
+    from loadshare.study.backtest.run import run_backtest
+    from loadshare.study.backtest.trace import trace_file
 
     check_scale(scale)
     for output in filter(None, (report, trace)):

@@ -47,10 +47,12 @@ def fit(
 ) -> None:
     """Fit a unit's heat-rate and NOx curves to a historian export."""
     from loadshare import settings
-    from loadshare.study import fit_plot, fit_summary, picture
-    from loadshare.study.drift import configured_unit, measure_drift
-    from loadshare.study.fit import fit_unit
-    from loadshare.study.readings import Scales
+    from loadshare.historian.readings import Scales
+    from loadshare.study import picture
+    from loadshare.study.fit import plot as fit_plot
+    from loadshare.study.fit import summary as fit_summary
+    from loadshare.study.fit.drift import configured_unit, measure_drift
+    from loadshare.study.fit.run import fit_unit
 
     if (heat_rate is None) == (heat_input is None):
         raise InputError("give one of --heat-rate COL (heat per MWh) and --heat-input COL (heat per hour)")

@@ -33,12 +33,12 @@ def plan(
     as_json: JsonFlag = False,
 ) -> None:
     """Find the least-cost path through a forecast, within the ramps."""
+    from loadshare.historian.history import read_history
     from loadshare.settings import load
-    from loadshare.study import plan_plot
-    from loadshare.study.history import read_history
     from loadshare.study.picture import check_plot
-    from loadshare.study.plan import Request
-    from loadshare.study.plan_summary import Summary
+    from loadshare.study.plan import plot as plan_plot
+    from loadshare.study.plan.run import Request
+    from loadshare.study.plan.summary import Summary
 
     check_scale(scale)
     if plot:

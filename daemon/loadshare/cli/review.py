@@ -35,12 +35,12 @@ def review(
 ) -> None:
     """What loadshare would have saved against the operators, judged on measured fuel."""
     from loadshare import settings as configuration
-    from loadshare.study.operation import read_operation
+    from loadshare.historian import Export
+    from loadshare.historian.operation import read_operation
     from loadshare.study.review import summary
     from loadshare.study.review.hours import gather
     from loadshare.study.review.page import write_review
     from loadshare.study.review.result import run_review
-    from loadshare.study.table import Export
 
     if (heat_rate is None) == (heat_input is None):
         raise InputError("give one of --heat-input COL (heat per hour) and --heat-rate COL (heat per MWh)")

@@ -11,7 +11,7 @@ from loadshare.errors import InputError
 
 if TYPE_CHECKING:
     from loadshare.settings import Settings
-    from loadshare.study.whatif import Answer
+    from loadshare.study.solve.whatif import Answer
 
 # With more units than this, a column for each no longer fits a screen.
 _MOST_COLUMNS = 10
@@ -39,7 +39,7 @@ def solve(
 ) -> None:
     """Find the least-fuel split of a demand, offline."""
     from loadshare.settings import load
-    from loadshare.study.whatif import WhatIf, with_patterns
+    from loadshare.study.solve.whatif import WhatIf, with_patterns
 
     if not demand and table is None:
         raise InputError("there is nothing to solve; give --demand MW or --table STEP")

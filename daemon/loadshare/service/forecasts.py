@@ -48,7 +48,7 @@ class Forecasts:
         if version != self._version or (isinstance(self._found, str) and now > self._read_at + _READ_AGAIN_S):
             try:
                 self._found = await apart(
-                    _READ_S, "loadshare.study.forecast_file:read_forecast", path, capacity_mw
+                    _READ_S, "loadshare.historian.forecast_file:read_forecast", path, capacity_mw
                 )
             except InputError as error:
                 self._found = f"file cannot be used: {error}"

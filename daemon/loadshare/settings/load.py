@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, get_type_hints
+from zoneinfo import ZoneInfo
 
 from pydantic import ConfigDict, create_model
 
@@ -147,6 +148,7 @@ def from_document(document: Mapping[str, Any], folder: Path = Path(), *, live: b
         plan=plan,
         trial=trial,
         learning=learning,
+        timezone=ZoneInfo(head.timezone) if head.timezone else None,
     )
 
 

@@ -6,6 +6,7 @@ from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
+from zoneinfo import ZoneInfo
 
 from cdesimplex import Options, Plant, Unit
 from loadshare.settings.tables import Control, Http, Learning, OpcUa, Planning, Response, Trial
@@ -68,6 +69,7 @@ class Settings:
     plan: Planning = field(default_factory=Planning)
     trial: Trial | None = None
     learning: Learning = field(default_factory=Learning)
+    timezone: ZoneInfo | None = None  # the clock of times that name none
     learnt: tuple[str, ...] = ()  # the curves, here and in the document, that are no longer as configured
 
     def with_patterns(self, values: Mapping[str, str | None]) -> "Settings":

@@ -4,9 +4,11 @@ The curves and limits of a unit are only typed here: `cdesimplex` judges their v
 """
 
 import os
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Annotated, Literal, Self
 from urllib.parse import urlsplit
+from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import (
     AfterValidator,
@@ -40,6 +42,17 @@ def _is_name(name: str) -> str:
     return name
 
 
+def _is_timezone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (LookupError, ValueError, OSError):
+        zones = {zone.casefold().rpartition("/")[2]: zone for zone in sorted(available_timezones())}
+        close = get_close_matches(name.casefold().rpartition("/")[2], zones, n=1)
+        example = zones[close[0]] if close else "America/New_York"
+        raise ValueError(f'"{name[:100]}" is not a time zone; give its IANA name, like "{example}"') from None
+    return name
+
+
 FilePath = Annotated[Path, AfterValidator(_in_folder)]
 Name = Annotated[StrictStr, AfterValidator(_is_name)]
 Polynomial = tuple[Number, ...]
@@ -49,6 +62,7 @@ Pairs = tuple[tuple[Number, Number], ...]
 class PlantTable(Table):
     name: Name = "Plant"
     heat_unit: Name = "MJ"
+    timezone: Annotated[StrictStr, AfterValidator(_is_timezone)] | None = None
     nox_limit: Positive | None = None
     nox_average_limit: Positive | None = None
     reserve_up_mw: NonNegative = 0

@@ -1,1 +1,1 @@
-"""Offline work on historian files: reading them, fitting curves, backtesting a plant."""
+"""Offline work, with a folder for each command."""

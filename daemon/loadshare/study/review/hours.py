@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from cdesimplex import Unit
+from loadshare.historian.operation import Operation
 from loadshare.learning.meter import FROZEN_OVER
 from loadshare.learning.periods import PERIOD_S, STEADY, Floats, Mask, Periods, running_range_mw
-from loadshare.study.operation import Operation
 
 _COVERED = 0.7  # of an hour, by rows that can be read
 _FROZEN_HOURS = 3

@@ -1,0 +1,96 @@
+"""Loads in MW and heat in the plant's unit, from whatever a column says that it is in."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from loadshare.errors import InputError
+from loadshare.historian import Signal, Table
+from loadshare.historian.grid import Floats
+from loadshare.historian.measures import Measure, parse_measure
+
+_MJ_PER_MWH = 3600
+_USUAL_RATE = 8000  # MJ per MWh: nearer to the best combined cycle than to twice its heat
+
+
+def mw_per_count(measure: Measure | None, rating_mw: float | None) -> float:
+    """What 1 in a column of loads stands for, over an hour if it is an energy."""
+    if measure is not None and measure.kind in ("power", "energy"):
+        return round(measure.size / _MJ_PER_MWH, 12)
+    return rating_mw / 100 if measure is not None and measure.kind == "percent" and rating_mw else 1.0
+
+
+def in_mw(table: Table, load: Signal, rating_mw: float | None, remedy: str) -> Signal:
+    """`rating_mw` is what 100% stands for. Without it, a load in % is refused with the `remedy`."""
+    measure, subject = load.measure, f'column "{load.label}"'
+    if measure is None:
+        return load
+    if measure.kind in ("rate", "fuel"):
+        raise InputError(f"{table.path}: {subject} is marked {measure.text}, which is no load; name another")
+    if measure.kind == "percent" and rating_mw is None:
+        raise InputError(f"{table.path}: {subject} is in %, and does not say of what; {remedy}")
+    factor, basis = mw_per_count(measure, rating_mw), ""
+    if measure.kind == "percent":
+        basis = f", with the configured max_mw of {rating_mw:g} as 100%"
+    elif measure.kind == "energy" and (hours := _period_h(load)) != 1:
+        factor, basis = factor / hours, f", as the energy of {60 * hours:g} minutes"
+    if factor != 1:
+        table.note(f"{subject} is marked {measure.text}, and was converted to MW{basis}")
+    return replace(load, values=load.values * factor)
+
+
+def in_heat_unit(table: Table, heat: Signal, load_mw: Floats, unit: str | None, *, is_input: bool) -> Signal:
+    """Heat per hour or per MWh in `unit`, or with none in the column's own. `load_mw` is at its rows."""
+    measure, subject = heat.measure, f'column "{heat.label}"'
+    if measure is None:
+        return heat
+    marked = f"{table.path}: {subject} is marked {measure.text}"
+    if measure.kind == ("rate" if is_input else "power"):
+        raise InputError(f"{marked}; pass it as {'--heat-rate' if is_input else '--heat-input'}")
+    target = parse_measure(unit or "")
+    if measure.kind == "unknown":
+        if unit:
+            table.note(
+                f"{subject} is marked {measure.text}, which is not understood; it is taken to be in {unit}"
+            )
+        return heat
+    if measure.kind in ("fuel", "percent"):
+        if target is None or target.kind != "energy":
+            return heat
+        raise InputError(f"{marked}, which is not heat; export the heat, in {unit} or another unit of energy")
+    sizes = {measure.size: ""}
+    if measure.kind == "energy" and not is_input:
+        sizes = {measure.size: " per MWh", measure.size * 1000: " per kWh"}
+    elif measure.kind == "energy" and (hours := _period_h(heat)) <= 0.5:
+        sizes = {measure.size: " per hour", measure.size / hours: f" in {60 * hours:g} minutes"}
+    if measure.two_sizes:
+        sizes = {
+            size * part: f"{way} (M for a {word})"
+            for size, way in sizes.items()
+            for part, word in ((1, "million"), (0.001, "thousand"))
+        }
+    size = next(iter(sizes))
+    sound = (heat.values > 0) & (load_mw > 0)
+    if len(sizes) > 1 and sound.any():
+        typical = float(np.median(heat.values[sound] / (load_mw[sound] if is_input else 1)))
+        size = min(sizes, key=lambda size: abs(math.log(typical * size / _USUAL_RATE)))
+        table.note(f"{subject} is read as {measure.text}{sizes[size]}, which gives the likeliest efficiency")
+    if target is None or target.kind != "energy":
+        # It stays in its own unit, but is per hour.
+        per_period = measure.kind == "energy" and is_input and "minutes" in sizes[size]
+        return replace(heat, values=heat.values / _period_h(heat)) if per_period else heat
+    if not math.isclose(size, target.size):
+        table.note(
+            f"{subject} is marked {measure.text}, and was converted to {unit}/{'h' if is_input else 'MWh'}"
+        )
+        return replace(heat, values=heat.values * (size / target.size))
+    return heat
+
+
+def _period_h(signal: Signal) -> float:
+    """An hour, unless the times show otherwise. Dates alone show nothing."""
+    seconds = np.unique(signal.seconds[np.isfinite(signal.seconds)])
+    if len(seconds) < 2 or not (seconds % 86_400).any():
+        return 1.0
+    return round(float(np.median(np.diff(seconds)))) / 3600 or 1.0

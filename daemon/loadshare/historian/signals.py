@@ -1,0 +1,65 @@
+"""Each named column or tag as a signal: its values, their times, and why some have none."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from enum import IntEnum
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from loadshare.historian.grid import Floats, Ints, Mask
+from loadshare.historian.measures import Measure
+from loadshare.historian.numbers import examples
+
+
+class Fault(IntEnum):
+    NONE = 0
+    EMPTY = 1
+    WORD = 2
+    QUALITY = 3
+    UNPAIRED = 4
+
+
+@dataclass(frozen=True)
+class Signal:
+    label: str
+    measure: Measure | None
+    rows: Ints  # of the table
+    seconds: Floats  # since 1970; NaN where the row has no time
+    values: Floats  # NaN where there is a fault
+    fault: NDArray[np.int8]
+    words: NDArray[Any]  # the cell that is at fault
+    running: Floats  # the share of the row's period that the unit ran; 1 unless the file says
+    zoned: bool
+    breaks: Floats  # times past which no value holds: logging stopped, or --where no longer matched
+    others: Floats  # times at which the file has rows of other tags, so was being written
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def take(self, which: Mask | Ints) -> Self:
+        per_row = ("rows", "seconds", "values", "fault", "words", "running")
+        return replace(self, **{name: getattr(self, name)[which] for name in per_row})
+
+    def faults(self, among: Mask) -> Iterator[tuple[Mask, str]]:
+        """The rows without a value, by reason. A reason follows the signal's name: "load is not a number"."""
+        for kinds, reason in (
+            ((Fault.EMPTY, Fault.WORD), "is not a number"),
+            ((Fault.QUALITY,), "has bad quality"),
+        ):
+            rows = among & np.isin(self.fault, kinds)
+            yield rows, reason + examples(self.words[rows])
+        yield among & (self.fault == Fault.UNPAIRED), "was not logged at that time"
+
+    def stored(self) -> Self:
+        """Without the empty cells, if these are rows of other tags rather than readings that are missing."""
+        empty = self.fault == Fault.EMPTY
+        runs = int((np.diff(empty.astype(int)) == 1).sum())
+        if not empty.any() or (self.running < 1).any() or runs < max(2, (~empty).sum() / 10):
+            return self
+        steps = np.abs(np.diff(self.seconds))
+        uneven = np.mean(np.abs(np.diff(steps)) > 0.1 * steps[1:]) > 0.4
+        if not uneven and empty.mean() < 1 / 3:
+            return self
+        return replace(self.take(~empty), others=np.union1d(self.others, self.seconds[empty]))

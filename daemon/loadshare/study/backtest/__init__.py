@@ -1,0 +1,1 @@
+"""`backtest`: a demand history through the daemon's own decisions."""

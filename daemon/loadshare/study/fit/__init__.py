@@ -1,0 +1,1 @@
+"""`fit`: one unit's curves from its history."""

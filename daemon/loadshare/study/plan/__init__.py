@@ -1,0 +1,1 @@
+"""`plan`: the least-cost path through a forecast."""

@@ -1,0 +1,1 @@
+"""`solve`: the split of one demand, offline."""
