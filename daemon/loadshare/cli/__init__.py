@@ -13,6 +13,7 @@ from loadshare.cli.backtest import backtest
 from loadshare.cli.curves import curves
 from loadshare.cli.demo import demo
 from loadshare.cli.fit import fit
+from loadshare.cli.init import init
 from loadshare.cli.mock import mock
 from loadshare.cli.output import note, say
 from loadshare.cli.plan import plan
@@ -20,7 +21,7 @@ from loadshare.cli.report import audit_report
 from loadshare.cli.review import review
 from loadshare.cli.run import run
 from loadshare.cli.server import browse, cert
-from loadshare.cli.setup import check, init
+from loadshare.cli.setup import check
 from loadshare.cli.solve import solve
 from loadshare.errors import InputError
 

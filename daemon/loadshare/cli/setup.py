@@ -1,4 +1,4 @@
-"""`loadshare init` and `loadshare check`."""
+"""`check`: whether a configuration is valid, and its tags usable."""
 
 import os
 from pathlib import Path
@@ -9,30 +9,9 @@ import typer
 from loadshare.cli.arguments import Config
 from loadshare.cli.output import JsonFlag, note, print_json, print_table, say, shown
 from loadshare.errors import InputError
-from loadshare.examples import example_text
 
 if TYPE_CHECKING:
     from loadshare.settings import OpcUa, Settings
-
-
-def init(
-    file: Annotated[
-        Path | None, typer.Argument(metavar="[FILE]", help="Where to write it. Default: standard output.")
-    ] = None,
-) -> None:
-    """Write a commented starter configuration."""
-    text = example_text("starter.toml")
-    if file is None:
-        print(text, end="")
-        return
-    try:
-        with file.open("x", encoding="utf-8") as output:
-            output.write(text)
-    except FileExistsError:
-        raise InputError(f"{file} already exists and is left as it is; give another name") from None
-    except OSError as error:
-        raise InputError(f"{file} cannot be written: {error.strerror}") from None
-    say(f"Wrote {file}. Edit it, then run: loadshare check {file}")
 
 
 def check(
