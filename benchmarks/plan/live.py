@@ -7,6 +7,7 @@ import numpy as np
 from benchmarks.solver.cases import paper_plant
 from benchmarks.solver.report import table
 from cdesimplex import Options
+from loadshare.historian import Clock
 from loadshare.historian.history import History
 from loadshare.settings.load import from_document
 from loadshare.study.backtest.forecast import LookAhead
@@ -27,7 +28,7 @@ class Outcome(NamedTuple):
 
 def _history(demand_mw: np.ndarray) -> History:
     times_s = 1.7e9 + _STEP_S * np.arange(len(demand_mw))
-    return History(times_s, np.full(len(demand_mw), _STEP_S), demand_mw, True, {}, 0, 0.0, 0, [])
+    return History(times_s, np.full(len(demand_mw), _STEP_S), demand_mw, Clock(), {}, 0, 0.0, 0, [])
 
 
 def backtest(case: Case, forecast_mw: np.ndarray | None) -> Outcome:

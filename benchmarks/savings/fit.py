@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.savings import plants
+from loadshare.historian import Export
 from loadshare.study.fit.run import fit_unit
 
 DAYS = (21, 45, 90)
@@ -16,7 +17,7 @@ def fitted(world, path: Path):
     """The largest error of the first unit's curve against its mean true curve, and the stated bound."""
     load_mw, fuel = world.metered(world.operators_mw)
     np.savetxt(path, np.column_stack([load_mw[:, 0], fuel[:, 0]]), "%.2f", ",", header="MW,fuel", comments="")
-    found = fit_unit(path, "MW", "fuel", heat_is_input=True).heat_rate
+    found = fit_unit(Export([path]), "MW", "fuel", heat_is_input=True).heat_rate
     loads_mw = np.linspace(*found.range_mw, 30)
     true = np.array([world.heat(np.full(fuel.shape[1], mw))[:, 0].mean() / mw for mw in loads_mw])
     return np.abs(found.curve.polynomial(loads_mw) / true - 1).max(), found.curve.uncertainty

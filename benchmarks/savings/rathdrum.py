@@ -25,9 +25,15 @@ def table(_: int) -> Iterator[str]:
         for low, high in RANGES_MW:
             units = [{"name": name, "min_mw": low, "max_mw": high, "heat_input": HEAT_INPUT} for name in "12"]
             settings = from_document({"plant": {"heat_unit": "MMBtu"}, "unit": units})
-            export = Export(DATA / f"epa_cems_rathdrum_{year}.csv", ["OP_DATE", "OP_HOUR"])
+            export = Export([DATA / f"epa_cems_rathdrum_{year}.csv"], ["OP_DATE", "OP_HOUR"])
             ran = read_operation(
-                export, settings, "GLOAD", "HEAT_INPUT", heat_is_input=True, unit_column="UNITID"
+                export,
+                dict.fromkeys("12", high),
+                "MMBtu",
+                "GLOAD",
+                "HEAT_INPUT",
+                heat_is_input=True,
+                unit_column="UNITID",
             )
             review = run_review(settings, gather(settings.plant.units, ran))
             found = review.figures

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from benchmarks.savings import plants
+from loadshare.historian import Clock
 from loadshare.historian.operation import Operation
 from loadshare.study.review.hours import gather
 from loadshare.study.review.result import run_review
@@ -15,7 +16,7 @@ DAYS = (21, 45, 90)
 
 def hours_of(world, settings):
     load_mw, fuel = world.metered(world.operators_mw)
-    ran = Operation(world.time_s, np.full(len(fuel), 3600.0), load_mw, fuel, fuel > 0, True, {}, [])
+    ran = Operation(world.time_s, np.full(len(fuel), 3600.0), load_mw, fuel, fuel > 0, Clock(), {}, [])
     return gather(settings.plant.units, ran)
 
 

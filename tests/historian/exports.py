@@ -5,6 +5,9 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
+from loadshare.historian import Export, history
+from loadshare.study.fit import run
+
 RATE = [9432.6, -9.7773, 0.0238]
 START = datetime(2026, 6, 13, tzinfo=UTC)
 
@@ -25,11 +28,19 @@ def rate(mw, seed=0):
 ROWS = [(minute, load(minute), rate(load(minute), minute)) for minute in range(0, 1200, 10)]
 
 
-def write(folder, header, rows, separator=","):
-    path = folder / "export.csv"
+def write(folder, header, rows, separator=",", name="export.csv"):
+    path = folder / name
     lines = [separator.join(map(str, row)) for row in rows]
     path.write_text("\n".join([header, *lines] if header else lines) + "\n")
     return path
+
+
+def read_history(path, time, demand, capacity_mw, where=(), **options):
+    return history.read_history(Export([path], time, where), demand, capacity_mw, **options)
+
+
+def fit_unit(path, load, heat, where=(), **options):
+    return run.fit_unit(Export([path], where=where), load, heat, **options)
 
 
 def miss_pct(coefficients, factor=1.0):

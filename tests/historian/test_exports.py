@@ -9,9 +9,8 @@ import pytest
 
 from loadshare.errors import InputError
 from loadshare.historian.readings import Scales
-from loadshare.study.fit.run import fit_unit
 from tests.data import DATA, needs_data
-from tests.historian.exports import ROWS, START, load, miss_pct, rate, stamp, write
+from tests.historian.exports import ROWS, START, fit_unit, load, miss_pct, rate, stamp, write
 from tests.study.helpers import PLANT, loadshare
 
 LATER = [(m + 35, load(m + 35), rate(load(m + 35), m)) for m, _, _ in ROWS[:100]]

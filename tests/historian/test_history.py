@@ -5,9 +5,8 @@ import numpy as np
 import pytest
 
 from loadshare.errors import InputError
-from loadshare.historian.history import read_history
 from tests.data import DATA, needs_data
-from tests.historian.exports import load, stamp, write
+from tests.historian.exports import load, read_history, stamp, write
 from tests.study.helpers import demand_file, utc
 
 

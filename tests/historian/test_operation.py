@@ -8,17 +8,19 @@ import pytest
 from loadshare.errors import InputError
 from loadshare.historian import Export
 from loadshare.historian.operation import read_operation
-from loadshare.settings import from_document
 from tests.data import DATA, needs_data
 from tests.historian.exports import load, stamp, write
 from tests.study.helpers import utc
 
 
-def read(path, time=("Time",), load="MW", heat="Fuel", unit_column="Unit", names="AB", heat_unit="GJ"):
-    units = [{"name": name, "min_mw": 10, "max_mw": 360, "heat_rate": [9]} for name in names]
-    settings = from_document({"plant": {"heat_unit": heat_unit}, "unit": units})
-    export = Export(path, time)
-    return read_operation(export, settings, load, heat, heat_is_input=True, unit_column=unit_column)
+def read(
+    paths, time=("Time",), load="MW", heat="Fuel", unit_column="Unit", names="AB", heat_unit="GJ", **options
+):
+    export = Export(paths if isinstance(paths, list) else [paths], time)
+    ratings_mw = names and dict.fromkeys(names, 360)
+    return read_operation(
+        export, ratings_mw, heat_unit, load, heat, heat_is_input=True, unit_column=unit_column, **options
+    )
 
 
 LOADS = np.array([[load(hour * 9), load(hour * 7 + 90)] for hour in range(48)])
@@ -66,6 +68,7 @@ def test_every_layout_gives_the_same_periods(tmp_path, header, rows, options):
     assert found.heat == pytest.approx(9 * LOADS)
     assert found.whole.all()
     assert found.dropped == {}
+    assert read(tmp_path / "export.csv", names=None, **options).names[-2:] in (("A", "B"), ("A", "C"))
 
 
 def test_off_part_hours_bad_and_missing_rows_are_told_apart(tmp_path):

@@ -10,7 +10,7 @@ import pytest
 
 from loadshare.errors import InputError
 from loadshare.historian import read_numbers, read_table, read_times
-from loadshare.historian.sheets import MAX_BYTES, MAX_ROWS
+from loadshare.historian.sources import MAX_BYTES, MAX_ROWS
 from tests.study.helpers import utc
 
 CLEAN = "Load,Rate\n220.5,8300.25\n301,8100\n"

@@ -6,6 +6,7 @@ import pytest
 from numpy.polynomial.polynomial import polyval
 
 from loadshare.errors import InputError
+from loadshare.historian import Export
 from loadshare.historian.history import read_history
 from loadshare.settings import from_document, load
 from loadshare.study.backtest.run import run_backtest
@@ -18,7 +19,7 @@ COLUMNS = ("--time", "time", "--demand", "demand")
 
 
 def backtest(settings, path):
-    history = read_history(path, ["time"], "demand", settings.capacity_mw)
+    history = read_history(Export([path], ["time"]), "demand", settings.capacity_mw)
     return as_json(settings, history, run_backtest(settings, history))
 
 
@@ -116,7 +117,7 @@ def test_public_demand_files_are_read_whole_and_give_an_independent_baseline(
     tmp_path, name, time, demand, scale
 ):
     lines = (DATA / name).read_text().splitlines(keepends=True)
-    history = read_history(DATA / name, [time], demand, 1440, scale=scale)
+    history = read_history(Export([DATA / name], [time]), demand, 1440, scale=scale)
     assert (len(history), set(history.length_s)) == (len(lines) - 1, {300})
 
     (tmp_path / name).write_text("".join(lines[:289]))

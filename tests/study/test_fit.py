@@ -8,6 +8,7 @@ from numpy.polynomial.polynomial import polyval
 from benchmarks.savings import plants
 from benchmarks.savings.fit import fitted
 from loadshare.errors import InputError
+from loadshare.historian import Export
 from loadshare.settings import from_document
 from loadshare.study.fit import summary as fit_summary
 from loadshare.study.fit.run import fit_unit
@@ -26,7 +27,7 @@ def fit(tmp_path):
         rows = zip(mw, heat, heat if nox is None else nox, strict=True)
         path = tmp_path / "unit.csv"
         path.write_text(header + "\n" + "".join(f"{a},{b},{c}\n" for a, b, c in rows))
-        return fit_unit(path, "mw", "heat", nox=None if nox is None else "nox", **options)
+        return fit_unit(Export([path]), "mw", "heat", nox=None if nox is None else "nox", **options)
 
     return run
 

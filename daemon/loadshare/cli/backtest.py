@@ -11,7 +11,7 @@ from loadshare.cli.history import (
     MARKS,
     DateOrderFlag,
     DecimalFlag,
-    HistoryFile,
+    HistoryFiles,
     TimeFlag,
     WhereFlag,
     check_scale,
@@ -22,7 +22,7 @@ from loadshare.errors import InputError
 
 def backtest(
     config: Annotated[Path, typer.Argument(metavar="CONFIG", help="The plant and its units.")],
-    file: HistoryFile,
+    files: HistoryFiles,
     time: TimeFlag,
     demand: Annotated[str, typer.Option(metavar="COL", help="The column of the plant's demand.")],
     scale: Annotated[
@@ -41,6 +41,7 @@ def backtest(
     as_json: JsonFlag = False,
 ) -> None:
     """What the plant would have saved against equal loading over a demand history."""
+    from loadshare.historian import Export
     from loadshare.historian.history import read_history
     from loadshare.report import write_report
     from loadshare.settings import load
@@ -51,7 +52,7 @@ def backtest(
 
     check_scale(scale)
     for output in filter(None, (report, trace)):
-        check_output(output, file, config)
+        check_output(output, *files, config)
     if report and trace and report.resolve() == trace.resolve():
         raise InputError(f"--report and --trace are both {trace}; give each a file of its own")
     settings = load(config)
@@ -59,30 +60,22 @@ def backtest(
         raise InputError(
             f"{config} has no unit that can take load; add a [[unit]] for each unit of the plant"
         )
-    read = partial(
-        read_history,
-        file,
-        time,
-        capacity_mw=settings.capacity_mw,
-        scale=scale,
-        decimal=MARKS[decimal],
-        date_order=date_order,
-        where=where or (),
-    )
+    export = Export(files, time, where or (), MARKS[decimal], date_order, settings.timezone)
+    read = partial(read_history, export, capacity_mw=settings.capacity_mw, scale=scale)
     history = read(demand)
     ahead = None if forecast is None else LookAhead(read(forecast))
     for line in history.notes:
         note(f"note: {line}")
-    tracing = trace_file(trace, settings, zoned=history.zoned) if trace else contextlib.nullcontext()
+    tracing = trace_file(trace, settings, history.clock) if trace else contextlib.nullcontext()
     with tracing as add_row, progress("backtesting", len(history), "intervals") as advance:
         result = run_backtest(settings, history, advance, add_row, ahead)
     if trace:
         note(f"wrote {trace}")
     left_out = [*summary.left_out(history, result), *(ahead.notes() if ahead else ())]
     if report:  # first, since a closed pipe ends the printing
-        source = f'column "{demand}" of {file.name}' + (f", times {scale:g}" if scale else "")
+        source = f'column "{demand}" of {export.file_names}' + (f", times {scale:g}" if scale else "")
         facts = [f"{result.intervals:,} intervals from {source}, on {config.name}", *left_out, *history.notes]
-        write_report(report, result.tally, backtest=True, clock=summary.clock(history), facts=facts)
+        write_report(report, result.tally, backtest=True, clock=history.clock.name, facts=facts)
         note(f"wrote {report}")
     if as_json:
         for line in left_out:

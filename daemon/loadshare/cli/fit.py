@@ -6,13 +6,13 @@ from typing import Annotated
 
 import typer
 
-from loadshare.cli.history import MARKS, DateOrderFlag, DecimalFlag, HistoryFile, WhereFlag, check_scale
+from loadshare.cli.history import MARKS, DateOrderFlag, DecimalFlag, HistoryFiles, WhereFlag, check_scale
 from loadshare.cli.output import JsonFlag, check_output, note, print_json, say
 from loadshare.errors import InputError
 
 
 def fit(
-    file: HistoryFile,
+    files: HistoryFiles,
     load: Annotated[str, typer.Option(metavar="COL", help="The column of the unit's load in MW.")],
     heat_rate: Annotated[str | None, typer.Option(metavar="COL", help="The column of heat per MWh.")] = None,
     heat_input: Annotated[
@@ -47,6 +47,7 @@ def fit(
 ) -> None:
     """Fit a unit's heat-rate and NOx curves to a historian export."""
     from loadshare import settings
+    from loadshare.historian import Export
     from loadshare.historian.readings import Scales
     from loadshare.study import picture
     from loadshare.study.fit import plot as fit_plot
@@ -62,24 +63,20 @@ def fit(
         raise InputError(f"--min-mw is {min_mw:g}; give the unit's lowest steady load in MW")
     if plot:
         picture.check_plot(plot)
-        check_output(plot, file, config)
+        check_output(plot, *files, config)
     check_scale(scale)
     plant = settings.load(config) if config else None
     model = configured_unit(plant, unit) if plant else None
     if min_mw is None:
         min_mw = 0.98 * model.min_mw if model else 0.0  # a unit held at its minimum wavers around it
     result = fit_unit(
-        file,
+        Export(files, time or (), where or (), MARKS[decimal], date_order, plant.timezone if plant else None),
         load,
         heat_rate or heat_input or "",
         heat_is_input=heat_input is not None,
         nox=nox,
         degree=degree,
         min_mw=min_mw,
-        decimal=MARKS[decimal],
-        time=time or (),
-        where=where or (),
-        date_order=date_order,
         scales=Scales(scale, model.max_mw if model else None, plant.heat_unit if plant else None),
     )
     drift = measure_drift(result, model) if model else None

@@ -23,7 +23,12 @@ class DateOrder(StrEnum):
 
 MARKS = {Decimal.POINT: ".", Decimal.COMMA: ",", None: None}
 
-HistoryFile = Annotated[Path, typer.Argument(metavar="FILE", help="A historian export: CSV or xlsx.")]
+HistoryFiles = Annotated[
+    list[Path],
+    typer.Argument(
+        metavar="FILE...", help="A historian's exports, read as one: CSV or xlsx, also in .gz or .zip."
+    ),
+]
 DecimalFlag = Annotated[
     Decimal | None, typer.Option(help="The file's decimal mark, where a number like 1,234 leaves it open.")
 ]

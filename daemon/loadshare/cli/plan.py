@@ -12,7 +12,9 @@ from loadshare.cli.output import JsonFlag, check_output, note, print_json, print
 
 def plan(
     config: Config,
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="The forecast: CSV or xlsx.")],
+    files: Annotated[
+        list[Path], typer.Argument(metavar="FILE...", help="The forecast: CSV or xlsx, also in .gz or .zip.")
+    ],
     time: TimeFlag,
     demand: Annotated[str, typer.Option(metavar="COL", help="The column of the plant's demand.")],
     scale: Annotated[
@@ -33,6 +35,7 @@ def plan(
     as_json: JsonFlag = False,
 ) -> None:
     """Find the least-cost path through a forecast, within the ramps."""
+    from loadshare.historian import Export
     from loadshare.historian.history import read_history
     from loadshare.settings import load
     from loadshare.study.picture import check_plot
@@ -43,20 +46,11 @@ def plan(
     check_scale(scale)
     if plot:
         check_plot(plot)
-        check_output(plot, file, config)
+        check_output(plot, *files, config)
     settings = load(config)
     request = Request(settings, initial or (), offline or (), starts=starts)
-    history = read_history(
-        file,
-        time,
-        demand,
-        settings.capacity_mw,
-        scale=scale,
-        decimal=MARKS[decimal],
-        date_order=date_order,
-        where=where or (),
-        keep_high=True,
-    )
+    export = Export(files, time, where or (), MARKS[decimal], date_order, settings.timezone)
+    history = read_history(export, demand, settings.capacity_mw, scale=scale, keep_high=True)
     for line in request.notes(history):
         note(f"note: {line}")
     planned = request.plan(history)

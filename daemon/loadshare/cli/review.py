@@ -6,14 +6,14 @@ from typing import Annotated
 import typer
 
 from loadshare.cli.arguments import Config
-from loadshare.cli.history import MARKS, DateOrderFlag, DecimalFlag, HistoryFile, TimeFlag, WhereFlag
+from loadshare.cli.history import MARKS, DateOrderFlag, DecimalFlag, HistoryFiles, TimeFlag, WhereFlag
 from loadshare.cli.output import JsonFlag, check_output, note, print_json, print_table, progress, say
 from loadshare.errors import InputError
 
 
 def review(
     config: Config,
-    file: HistoryFile,
+    files: HistoryFiles,
     time: TimeFlag,
     load: Annotated[
         str, typer.Option(metavar="COL", help='The column of load; in a wide file, like "{unit} MW".')
@@ -45,14 +45,21 @@ def review(
     if (heat_rate is None) == (heat_input is None):
         raise InputError("give one of --heat-input COL (heat per hour) and --heat-rate COL (heat per MWh)")
     if report:
-        check_output(report, file, config)
+        check_output(report, *files, config)
     settings = configuration.load(config)
     if len(settings.units) < 2:
         raise InputError(f"{config} has no two units to share a load; add a [[unit]] for each of the plant's")
-    export = Export(file, time, where or (), MARKS[decimal], date_order)
+    export = Export(files, time, where or (), MARKS[decimal], date_order, settings.timezone)
     heat = heat_input or heat_rate or ""
+    ratings_mw = {unit.name: unit.max_mw for unit in settings.plant.units}
     ran = read_operation(
-        export, settings, load, heat, heat_is_input=heat_rate is None, unit_column=unit_column
+        export,
+        ratings_mw,
+        settings.heat_unit,
+        load,
+        heat,
+        heat_is_input=heat_rate is None,
+        unit_column=unit_column,
     )
     notes = [*ran.notes, *(f"{count:,} dropped: {reason}" for reason, count in ran.dropped.items())]
     for line in notes:
@@ -64,7 +71,7 @@ def review(
     for line in doubts:
         note(f"warning: {line}")
     if report:  # first, since a closed pipe ends the printing
-        source = f"from {file.name} and {config.name}, on {'UTC' if ran.zoned else 'the clock of the file'}"
+        source = f"from {export.file_names} and {config.name}, on {ran.clock.name}"
         write_review(report, result, [*doubts, source, *notes])
         note(f"wrote {report}")
     if as_json:

@@ -7,14 +7,17 @@ What stays ambiguous is refused, naming the flag that settles it.
 and `measures` read them; `export` makes signals of them, which `spans` and `pairing` lay out in time.
 """
 
+from loadshare.historian.clock import Clock
 from loadshare.historian.columns import read_table
-from loadshare.historian.export import Export, Reader
+from loadshare.historian.export import Export
 from loadshare.historian.grid import Column, Table
 from loadshare.historian.numbers import read_numbers
+from loadshare.historian.reader import Reader
 from loadshare.historian.signals import Signal
 from loadshare.historian.times import Times, read_times
 
 __all__ = [
+    "Clock",
     "Column",
     "Export",
     "Reader",

@@ -11,21 +11,22 @@ from loadshare.historian.header import Header, UnknownColumnsError, find_header,
 from loadshare.historian.layout import Layout
 from loadshare.historian.rows import fill
 from loadshare.historian.sheets import open_sheets
+from loadshare.historian.sources import Source, open_sources
 from loadshare.historian.tags import read_tags
 
 
 def read_table(path: Path, names: Sequence[str]) -> Table:
     """Read the columns called `names`, in that order, as raw cells."""
-    return read_laid_out(path, (), names)[0]
+    return read_laid_out(open_sources([path])[0], (), names)[0]
 
 
-def read_laid_out(path: Path, time: Sequence[str], values: Sequence[str]) -> tuple[Table, Layout]:
+def read_laid_out(source: Source, time: Sequence[str], values: Sequence[str]) -> tuple[Table, Layout]:
     """The table has the columns of `time`, then those of `values`, each of which may be a tag."""
-    names = [*time, *values]
+    path, names = source.name, [*time, *values]
     if not all(name.strip() for name in names):
         raise InputError("a column's name is empty; give the name as the file's header has it")
     with warnings.catch_warnings(action="ignore"):  # openpyxl warns of each date that it cannot represent
-        sheets = open_sheets(path, names)
+        sheets = open_sheets(source, names)
         try:
             header, *others = find_header(path, sheets, names, len(time))
         except UnknownColumnsError:

@@ -1,14 +1,15 @@
 """Loads in MW and heat in the plant's unit, from whatever a column says that it is in."""
 
 import math
+import re
 from dataclasses import replace
 
 import numpy as np
 
 from loadshare.errors import InputError
-from loadshare.historian import Signal, Table
-from loadshare.historian.grid import Floats
+from loadshare.historian.grid import Floats, Remarks
 from loadshare.historian.measures import Measure, parse_measure
+from loadshare.historian.signals import Signal
 
 _MJ_PER_MWH = 3600
 _USUAL_RATE = 8000  # MJ per MWh: nearer to the best combined cycle than to twice its heat
@@ -21,37 +22,41 @@ def mw_per_count(measure: Measure | None, rating_mw: float | None) -> float:
     return rating_mw / 100 if measure is not None and measure.kind == "percent" and rating_mw else 1.0
 
 
-def in_mw(table: Table, load: Signal, rating_mw: float | None, remedy: str) -> Signal:
+def in_mw(remarks: Remarks, load: Signal, rating_mw: float | None, remedy: str) -> Signal:
     """`rating_mw` is what 100% stands for. Without it, a load in % is refused with the `remedy`."""
     measure, subject = load.measure, f'column "{load.label}"'
     if measure is None:
         return load
     if measure.kind in ("rate", "fuel"):
-        raise InputError(f"{table.path}: {subject} is marked {measure.text}, which is no load; name another")
+        raise InputError(
+            f"{remarks.path}: {subject} is marked {measure.text}, which is no load; name another"
+        )
     if measure.kind == "percent" and rating_mw is None:
-        raise InputError(f"{table.path}: {subject} is in %, and does not say of what; {remedy}")
+        raise InputError(f"{remarks.path}: {subject} is in %, and does not say of what; {remedy}")
     factor, basis = mw_per_count(measure, rating_mw), ""
     if measure.kind == "percent":
         basis = f", with the configured max_mw of {rating_mw:g} as 100%"
     elif measure.kind == "energy" and (hours := _period_h(load)) != 1:
         factor, basis = factor / hours, f", as the energy of {60 * hours:g} minutes"
     if factor != 1:
-        table.note(f"{subject} is marked {measure.text}, and was converted to MW{basis}")
+        remarks.note(f"{subject} is marked {measure.text}, and was converted to MW{basis}")
     return replace(load, values=load.values * factor)
 
 
-def in_heat_unit(table: Table, heat: Signal, load_mw: Floats, unit: str | None, *, is_input: bool) -> Signal:
+def in_heat_unit(
+    remarks: Remarks, heat: Signal, load_mw: Floats, unit: str | None, *, is_input: bool
+) -> Signal:
     """Heat per hour or per MWh in `unit`, or with none in the column's own. `load_mw` is at its rows."""
     measure, subject = heat.measure, f'column "{heat.label}"'
     if measure is None:
         return heat
-    marked = f"{table.path}: {subject} is marked {measure.text}"
+    marked = f"{remarks.path}: {subject} is marked {measure.text}"
     if measure.kind == ("rate" if is_input else "power"):
         raise InputError(f"{marked}; pass it as {'--heat-rate' if is_input else '--heat-input'}")
     target = parse_measure(unit or "")
     if measure.kind == "unknown":
         if unit:
-            table.note(
+            remarks.note(
                 f"{subject} is marked {measure.text}, which is not understood; it is taken to be in {unit}"
             )
         return heat
@@ -75,17 +80,46 @@ def in_heat_unit(table: Table, heat: Signal, load_mw: Floats, unit: str | None, 
     if len(sizes) > 1 and sound.any():
         typical = float(np.median(heat.values[sound] / (load_mw[sound] if is_input else 1)))
         size = min(sizes, key=lambda size: abs(math.log(typical * size / _USUAL_RATE)))
-        table.note(f"{subject} is read as {measure.text}{sizes[size]}, which gives the likeliest efficiency")
+        remarks.note(
+            f"{subject} is read as {measure.text}{sizes[size]}, which gives the likeliest efficiency"
+        )
     if target is None or target.kind != "energy":
         # It stays in its own unit, but is per hour.
         per_period = measure.kind == "energy" and is_input and "minutes" in sizes[size]
         return replace(heat, values=heat.values / _period_h(heat)) if per_period else heat
     if not math.isclose(size, target.size):
-        table.note(
+        remarks.note(
             f"{subject} is marked {measure.text}, and was converted to {unit}/{'h' if is_input else 'MWh'}"
         )
         return replace(heat, values=heat.values * (size / target.size))
     return heat
+
+
+def heat_unit_of(remarks: Remarks, heat: Signal, load_mw: Floats, *, is_input: bool) -> str:
+    """For a plant with no configuration: of the column's own family, and the nearest to it in size."""
+    measure = heat.measure
+    if measure is not None and measure.kind in ("energy", "power", "rate"):
+        large, small = ("MMBtu", "kBtu") if re.search("btu|therm|dth", measure.text, re.I) else ("GJ", "MJ")
+        return large if measure.size > 30 else small
+    sound = (heat.values > 0) & (load_mw > 0)
+    typical = np.median(heat.values[sound] / (load_mw[sound] if is_input else 1)) if sound.any() else 8
+    unit, other, mj = ("GJ", "MMBtu", 1000) if typical * 30 < _USUAL_RATE else ("MJ", "kBtu", 1)
+    remarks.note(
+        f'column "{heat.label}" names no unit of heat, and is taken to be in {unit}, which gives an '
+        f'efficiency of {_MJ_PER_MWH / typical / mj:.0%}; if it is in {other}, set heat_unit = "{other}"'
+    )
+    return unit
+
+
+def per_heat_unit(remarks: Remarks, price: Signal, unit: str) -> Signal:
+    """A price that says what it is for, as in "Gas ($/MMBtu)", for one of `unit`."""
+    text = f"{price.label} {price.measure.text if price.measure else ''}"
+    stated = (parse_measure(word) for word in re.findall(r"(?:/|[ _]per[ _])\s*([^\W_]+)", text, re.I))
+    per, target = next(filter(None, stated), None), parse_measure(unit)
+    if not (per and target and per.kind == target.kind == "energy") or math.isclose(per.size, target.size):
+        return price
+    remarks.note(f'column "{price.label}" is a price per {per.text}, and was converted to one per {unit}')
+    return replace(price, values=price.values * (target.size / per.size))
 
 
 def _period_h(signal: Signal) -> float:

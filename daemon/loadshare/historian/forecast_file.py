@@ -8,9 +8,11 @@ from itertools import islice
 from pathlib import Path
 
 from loadshare.errors import InputError
+from loadshare.historian.export import Export
 from loadshare.historian.header import is_value, text_of
 from loadshare.historian.history import read_history
 from loadshare.historian.sheets import Sheet, open_sheets
+from loadshare.historian.sources import open_sources
 from loadshare.lookahead.forecast import Forecast
 
 _MOST_BYTES = 2**20
@@ -22,7 +24,7 @@ def read_forecast(path: Path, capacity_mw: float) -> Forecast:
     """A time with no offset is local. One bad row spoils the file, since it may be half written."""
     if path.exists() and not (path.is_file() and path.stat().st_size <= _MOST_BYTES):
         raise InputError(f"{path} is not a plain file of at most {_MOST_BYTES // 2**20} MB")
-    found = [(sheet, *_columns(sheet)) for sheet in open_sheets(path, ())]
+    found = [(sheet, *_columns(sheet)) for sheet in open_sheets(open_sources([path])[0], ())]
     if names := next((names for _, _, names in found if names), None):
         return _read(path, names, capacity_mw)
     # A comma may be a decimal mark, so the other separators come first.
@@ -62,11 +64,11 @@ def _columns(sheet: Sheet) -> tuple[list[int], list[str]]:
 
 
 def _read(path: Path, names: list[str], capacity_mw: float) -> Forecast:
-    history = read_history(path, names[:-1], names[-1], capacity_mw)
+    history = read_history(Export([path], names[:-1]), names[-1], capacity_mw)
     if reasons := [reason for reason in history.dropped if reason != "time is repeated"]:
         raise InputError(f"{path} has a row whose {reasons[0]}")
     times_s = history.start_s
-    if not history.zoned:
+    if not history.clock.known:
         first = datetime.fromtimestamp(times_s[0], UTC).replace(tzinfo=None)
         times_s = times_s + first.timestamp() - times_s[0]
     return Forecast(

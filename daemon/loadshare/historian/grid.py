@@ -3,7 +3,6 @@
 from array import array
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
@@ -44,21 +43,27 @@ class Column:
 
 
 @dataclass
-class Table:
-    path: Path
+class Remarks:
+    """What is read, as messages call it, and what had to be inferred about it."""
+
+    path: str
+    notes: list[str] = field(default_factory=list, kw_only=True)
+
+    def note(self, line: str) -> None:
+        if line not in self.notes:
+            self.notes.append(line)
+
+
+@dataclass
+class Table(Remarks):
     separator: str  # empty for a workbook
     columns: list[Column] = field(default_factory=list)  # those asked for, in that order
     by_place: dict[int, Column] = field(default_factory=dict)  # all that were read, whole
     lines: "array[int]" = field(default_factory=lambda: array("l"))
     stops: list[int] = field(default_factory=list)  # rows that say that logging stopped
-    notes: list[str] = field(default_factory=list)
 
     def __len__(self) -> int:
         return len(self.lines)
 
     def where(self, row: int) -> str:
         return f"{self.path}, {'line' if self.separator else 'row'} {self.lines[row]}"
-
-    def note(self, line: str) -> None:
-        if line not in self.notes:
-            self.notes.append(line)

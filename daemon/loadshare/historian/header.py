@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
-from pathlib import Path
 
 from loadshare.errors import InputError
 from loadshare.historian.sheets import Cell, Sheet
@@ -55,7 +54,7 @@ def key_of(label: str) -> str:
     return re.sub(r"[\s_]+", " ", unicodedata.normalize("NFKC", label).casefold()).strip(" #'\"\ufeff")
 
 
-def _grouped(labels: Sequence[str], above: Sequence[str]) -> list[str]:
+def grouped(labels: Sequence[str], above: Sequence[str]) -> list[str]:
     """Each label after its group in the row above, where a merged cell names only its first column."""
     group, result = "", []
     for place, label in enumerate(labels):
@@ -66,9 +65,7 @@ def _grouped(labels: Sequence[str], above: Sequence[str]) -> list[str]:
 
 def locate(names: Sequence[str], labels: Sequence[str], above: Sequence[str] = ()) -> list[list[int]]:
     """For each name, the places of the labels that match it most strictly."""
-    full = [
-        key_of(both) if label else "" for label, both in zip(labels, _grouped(labels, above), strict=True)
-    ]
+    full = [key_of(both) if label else "" for label, both in zip(labels, grouped(labels, above), strict=True)]
     spellings = (
         [key_of(label) for label in labels],
         [key_of(without_unit(label)) for label in labels],
@@ -85,7 +82,7 @@ def locate(names: Sequence[str], labels: Sequence[str], above: Sequence[str] = (
     return found
 
 
-def find_header(path: Path, sheets: Sequence[Sheet], names: Sequence[str], times: int = 0) -> list[Header]:
+def find_header(path: str, sheets: Sequence[Sheet], names: Sequence[str], times: int = 0) -> list[Header]:
     """The header in each sheet that has every named column. There is at least one.
 
     The first `times` names are those of times, which a file may repeat for each tag.
@@ -101,7 +98,7 @@ def find_header(path: Path, sheets: Sequence[Sheet], names: Sequence[str], times
                 found[:times] = [places[:1] for places in found[:times]]
                 _refuse_twins(path, names, found, labels, above)
                 # "Value" under a tag's name is better called by that, and by its unit.
-                groups = _grouped([""] * len(labels), above)
+                groups = grouped([""] * len(labels), above)
                 for place, *_ in found:
                     if (
                         groups[place]
@@ -132,12 +129,12 @@ def head_of(sheet: Sheet) -> list[tuple[int, list[str]]]:
 
 
 def _refuse_twins(
-    path: Path, names: Sequence[str], found: list[list[int]], labels: list[str], above: list[str]
+    path: str, names: Sequence[str], found: list[list[int]], labels: list[str], above: list[str]
 ) -> None:
     for name, places in zip(names, found, strict=True):
         if len(places) > 1:
             remedy = "rename all but one in the file"
-            for spelling in (_grouped(labels, above), labels):
+            for spelling in (grouped(labels, above), labels):
                 if len({spelling[place] for place in places}) == len(places):
                     remedy = "name one in full: " + ", ".join(f'"{spelling[place]}"' for place in places)
             raise InputError(f'{path} has {len(places)} columns called "{name}"; {remedy}')
@@ -148,17 +145,22 @@ def _refuse_twins(
 
 
 class UnknownColumnsError(InputError):
-    """No row has all the names. They may yet be tags."""
+    """No row has all the names. They may yet be tags, or be in another file."""
+
+    def __init__(self, problem: str, missing: Sequence[str]) -> None:
+        super().__init__(problem)
+        self.missing = missing
 
 
-def _unknown_columns(path: Path, names: Sequence[str], labels: list[str]) -> InputError:
+def _unknown_columns(path: str, names: Sequence[str], labels: list[str]) -> InputError:
     present = [label[:80] for label in labels if label]
     if not present:
         return UnknownColumnsError(
-            f"{path} has no header in its first {_SEARCHED_ROWS} rows; add a row that names the columns"
+            f"{path} has no header in its first {_SEARCHED_ROWS} rows; add a row that names the columns",
+            names,
         )
     missing = [name for name, places in zip(names, locate(names, labels), strict=True) if not places]
-    return UnknownColumnsError(f"{path} has {lacking('column', missing, present)}")
+    return UnknownColumnsError(f"{path} has {lacking('column', missing, present)}", missing)
 
 
 def lacking(kind: str, names: Sequence[str], present: Sequence[str]) -> str:

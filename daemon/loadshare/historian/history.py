@@ -1,28 +1,24 @@
 """A demand history as intervals: in order, on one clock, without gaps and bad values."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 
 from loadshare.errors import InputError
-from loadshare.historian import Export, Reader, Signal, Table
+from loadshare.historian import Clock, Export, Reader, Signal
+from loadshare.historian.clock import HOUR_S
 from loadshare.historian.conversion import in_mw, mw_per_count
-from loadshare.historian.daylight import on_steady_clock
 from loadshare.historian.grid import Floats, Mask
 from loadshare.historian.measures import Measure
 from loadshare.historian.spans import spans
 
-_HOUR_S = 3600
-
 
 @dataclass(frozen=True)
 class History:
-    start_s: Floats  # since 1970, ascending
+    start_s: Floats  # steady seconds, ascending
     length_s: Floats
     demand_mw: Floats
-    zoned: bool  # times are UTC; else they are on the clock of the file's first row
+    clock: Clock
     dropped: dict[str, int]  # rows by reason
     gaps: int  # stretches with no row
     gap_s: float
@@ -34,34 +30,29 @@ class History:
 
 
 def read_history(
-    path: Path,
-    time: Sequence[str],
+    export: Export,
     demand: str,
     capacity_mw: float,
     *,
     scale: float | None = None,
-    decimal: str | None = None,
-    date_order: str | None = None,
-    where: Sequence[str] = (),
     keep_high: bool = False,
 ) -> History:
     """Each row's demand lasts until the next row, or for one usual interval before a gap and at the end."""
-    reader = Reader(Export(path, time, where, decimal, date_order), [demand])
-    table = reader.table
+    reader = Reader(export, [demand])
 
     def plausible(measure: Measure | None) -> tuple[float, float]:
         capacity = capacity_mw / (scale or mw_per_count(measure, capacity_mw))
         return 0.02 * capacity, 2 * capacity
 
-    signal = reader.signals(plausible)[0].stored()
+    signal = reader.signals(plausible, runs=True)[0][demand].stored()
     raw = signal.values
     if scale is None:
         remedy = f"pass the MW that 1% stands for: --scale {capacity_mw / 100:g} if 100% is all the units"
-        signal = in_mw(table, signal, None, remedy)
+        signal = in_mw(reader, signal, None, remedy)
     else:
         with np.errstate(over="ignore"):
             signal = replace(signal, values=raw * scale)
-    _check_size(f'{path}: column "{signal.label}"', raw, signal.values, capacity_mw)
+    _check_size(f'{export.name}: column "{signal.label}"', raw, signal.values, capacity_mw)
 
     most_mw = (100 if keep_high else 2) * capacity_mw  # a plan reports a demand that it cannot meet
 
@@ -73,14 +64,13 @@ def read_history(
     signal = signal.take(np.isfinite(signal.seconds))
     if np.sign(np.diff(signal.seconds)).sum() < 0:
         signal = signal.take(np.arange(len(signal))[::-1])  # newest first
-    signal, clock_changes = on_steady_clock(signal, table.notes)
     if (np.diff(signal.seconds) < 0).any():
-        table.note("the rows were not in order of time, and were sorted")
+        reader.note("the rows were not in order of time, and were sorted")
     signal = signal.take(
         np.lexsort((~good(signal), signal.seconds))
     )  # of one time, the first good row counts
     first = np.diff(signal.seconds, prepend=-np.inf) > 0
-    _check_repeats(table, signal, first)
+    _check_repeats(reader, signal, first)
     dropped["time is repeated"] = int((~first).sum())
     signal = signal.take(first)
 
@@ -92,22 +82,24 @@ def read_history(
     dropped["demand is above twice the plant's capacity"] = int((signal.values > most_mw).sum())
     kept = good(signal)
     if not kept.any():
-        raise InputError(f"{path} has no row with both a time and a usable demand; check --time and --demand")
+        raise InputError(
+            f"{export.name} has no row with both a time and a usable demand; check --time and --demand"
+        )
     if (held := lasting.held & kept).any():
-        table.note(
+        reader.note(
             f"the demand seems to be stored only on change, so it holds through {held.sum():,} long "
-            f"silence{'s' * int(held.sum() > 1)}, {lasting.length_s[held].sum() / _HOUR_S:,.1f} h in all"
+            f"silence{'s' * int(held.sum() > 1)}, {lasting.length_s[held].sum() / HOUR_S:,.1f} h in all"
         )
     return History(
         signal.seconds[kept],
         lasting.length_s[kept],
         signal.values[kept],
-        signal.zoned,
+        reader.clock,
         {reason: count for reason, count in dropped.items() if count},
         int((missing_s > 0).sum()),
         float(missing_s.sum()),
-        clock_changes,
-        table.notes,
+        len(reader.clock.changes(signal.seconds[0], signal.seconds[-1])),
+        reader.notes,
     )
 
 
@@ -124,16 +116,16 @@ def _check_size(subject: str, raw: Floats, demand_mw: Floats, capacity_mw: float
         )
 
 
-def _check_repeats(table: Table, signal: Signal, first: Mask) -> None:
+def _check_repeats(reader: Reader, signal: Signal, first: Mask) -> None:
     if first.sum() < 2:
         raise InputError(
-            f"{table.path} has only one time, so an interval has no length; export at least two rows, and if "
-            "the date and its clock or hour are in two columns, give --time for each"
+            f"{reader.path} has only one time, so an interval has no length; export at least two rows, and "
+            "if the date and its clock or hour are in two columns, give --time for each"
         )
     clashes = ~first & (np.abs(np.diff(signal.values, prepend=np.nan)) > 0)
     if clashes.sum() > max(2, np.isfinite(signal.values).sum() / 4):
         raise InputError(
-            f"{table.where(signal.rows[np.argmax(clashes)])} repeats a time with another demand, "
+            f"{reader.where(signal.rows[np.argmax(clashes)])} repeats a time with another demand, "
             f"as {clashes.sum():,} rows do; export one series only, "
             "and if the date and its clock or hour are in two columns, give --time for each"
         )

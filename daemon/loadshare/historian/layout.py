@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from loadshare.historian.header import VALUE_LABEL, is_value, key_of, unit_in
 from loadshare.historian.stamps import kind_of
 
-Clock = tuple[int, ...]  # the place of a time, or those of a date and its clock or hour
+TimePlaces = tuple[int, ...]  # the place of a time, or those of a date and its clock or hour
 
 _MOST_LABELS = 12
 _HOUR = re.compile(r"(op )?(hour|hr)s?( (ending|beginning|of day|no|number))?|he|stunde|(\w+ )?period")
@@ -75,10 +75,10 @@ class Layout:
             return "date"  # a workbook's dates come with a clock
         return kinds.most_common(1)[0][0] if kinds.total() else None
 
-    def _clocks(self) -> list[Clock]:
+    def _clocks(self) -> list[TimePlaces]:
         dates = [place for place, kind in enumerate(self.kinds) if kind == "date"]
-        clocks: list[Clock] = [(place,) for place, kind in enumerate(self.kinds) if kind == "stamp"]
-        undated: list[Clock] = []
+        clocks: list[TimePlaces] = [(place,) for place, kind in enumerate(self.kinds) if kind == "stamp"]
+        undated: list[TimePlaces] = []
         for place, kind in enumerate(self.kinds):
             hour = kind == "count" and bool(_HOUR.fullmatch(self.words[place])) and self._under(place, 301)
             if dates and (kind == "clock" or (hour and "clock" not in self.kinds)):
@@ -96,7 +96,7 @@ class Layout:
         """Whether the column stays as small as a period's number: "HR" is also a heat rate."""
         return all(len(cell) < 9 and int(cell) < limit for cell in self._cells[place] if cell.isdecimal())
 
-    def clock_of(self, place: int) -> Clock:
+    def clock_of(self, place: int) -> TimePlaces:
         """The times that a column's values belong to; empty if the file has none."""
         if len(self.clocks) < 2:
             return self.clocks[0] if self.clocks else ()

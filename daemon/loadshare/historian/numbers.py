@@ -37,7 +37,7 @@ class _Reading:
 
 
 def read_numbers(
-    table: Table, columns: Sequence[Column], decimal: str | None, plausible: tuple[float, float]
+    table: Table, columns: Sequence[Column], decimal: str | None, plausible: tuple[float, float] | None
 ) -> list[Floats]:
     """Each column as numbers, with NaN where a cell holds none.
 
@@ -48,11 +48,6 @@ def read_numbers(
     shared = _agreed(sum((reading.marks for reading in readings), Counter()))
     result = []
     for column, reading in zip(columns, readings, strict=True):
-        if np.isnan(reading.values).all():
-            raise InputError(
-                f'{table.path}: column "{column.label}" holds no numbers{examples(column.cells)}; '
-                "name another column, or export its values"
-            )
         mark = decimal or _agreed(reading.marks) or shared
         if mark is None and any(reading.doubtful.values()):
             mark = shared = _infer(table, column, reading, plausible if column is columns[0] else None)

@@ -6,8 +6,8 @@ from typing import Self
 import numpy as np
 
 from loadshare.errors import InputError
-from loadshare.historian.export import Reader
 from loadshare.historian.grid import Floats
+from loadshare.historian.reader import Reader
 from loadshare.historian.signals import Fault, Signal
 from loadshare.historian.spans import spans
 
@@ -91,10 +91,10 @@ def _beside(reader: Reader, signal: Signal, anchor: Signal, partner: Floats, *, 
         found, how = tried[best], f"paired by time: {ways[best][0]}, which fits them best"
     if (found.fault == Fault.UNPAIRED).all():
         raise InputError(
-            f'{reader.table.path}: "{signal.label}" and "{anchor.label}" were never logged at the same time; '
+            f'{reader.path}: "{signal.label}" and "{anchor.label}" were never logged at the same time; '
             "export both for one period"
         )
-    reader.table.note(f'"{signal.label}" and "{anchor.label}" have their own times, and are {how}')
+    reader.note(f'"{signal.label}" and "{anchor.label}" have their own times, and are {how}')
     return replace(found, seconds=anchor.seconds)
 
 

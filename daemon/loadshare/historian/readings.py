@@ -37,18 +37,20 @@ def read_readings(
         count_mw = scales.load or mw_per_count(measure, scales.rating_mw)
         return 5 / count_mw, LARGEST_UNIT_MW / count_mw
 
-    reader = Reader(export, [load, heat] if nox is None else [load, heat, nox])
-    loads, *readings = reader.signals(plausible)
+    names = [load, heat] if nox is None else [load, heat, nox]
+    reader = Reader(export, names)
+    (found,) = reader.signals(plausible)
+    loads, *readings = (found[name] for name in names)
     if scales.load is None:
         remedy = "pass --config and --unit, or the MW that 1% stands for, as in --scale 3.6 for a 360 MW unit"
-        loads = in_mw(reader.table, loads, scales.rating_mw, remedy)
+        loads = in_mw(reader, loads, scales.rating_mw, remedy)
     else:
         loads = replace(loads, values=loads.values * scales.load)
     if (loads.values > LARGEST_UNIT_MW).sum() > (loads.values > 0).sum() / 2:
         raise InputError(
-            f'{export.path}: column "{loads.label}" is mostly above {LARGEST_UNIT_MW} MW, more than any unit '
+            f'{export.name}: column "{loads.label}" is mostly above {LARGEST_UNIT_MW} MW, more than any unit '
             "makes; check --load, and if the column is in kW, pass --scale 0.001"
         )
     loads, (heats, *rest) = pair(reader, loads, readings)
-    heats = in_heat_unit(reader.table, heats, loads.values, scales.heat_unit, is_input=heat_is_input)
-    return Readings(loads, heats, rest[0] if rest else None, reader.table.notes)
+    heats = in_heat_unit(reader, heats, loads.values, scales.heat_unit, is_input=heat_is_input)
+    return Readings(loads, heats, rest[0] if rest else None, reader.notes)

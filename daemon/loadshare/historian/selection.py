@@ -6,11 +6,11 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from loadshare.errors import InputError
+from loadshare.historian.clock import DAY_S
 from loadshare.historian.grid import Column, Floats, Ints, Mask, Table
 from loadshare.historian.header import key_of, listed
 from loadshare.historian.layout import Layout
 from loadshare.historian.measures import parse_measure
-from loadshare.historian.stamps import DAY_S
 
 _MOST_NUMBERED = 16
 _UNIT_NAME = re.compile(r"(u|unit|gt|st|ct|block|boiler|gen)[ _#-]?\d\d?", re.I)
@@ -46,17 +46,6 @@ def _key(text: str) -> str | float:
         return float(text.replace(",", "."))
     except ValueError:
         return key_of(text)
-
-
-def any_of(table: Table, column: Column, values: list[str]) -> Mask:
-    masks = [matching(column, value) for value in values]
-    for value, mask in zip(values, masks, strict=True):
-        if not mask.any():
-            raise InputError(
-                f'{table.path}: column "{column.label}" never holds "{value}"; '
-                f"it holds {listed(column.coded()[0], 30)}"
-            )
-    return np.asarray(np.any(masks, axis=0))
 
 
 def tells_apart(layout: Layout, column: Column, seconds: Floats) -> bool:

@@ -6,18 +6,14 @@ import io
 import re
 import unicodedata
 import warnings
-import zipfile
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 from loadshare.errors import InputError
+from loadshare.historian.sources import MAX_ROWS, ZIP, Source, too_long
 from loadshare.text import decode
-
-MAX_BYTES = 200 * 2**20
-MAX_ROWS = 2_000_000
 
 Cell = object  # text from a CSV file; also numbers, dates and None from a workbook
 Rows = Iterator[tuple[int, Sequence[Cell]]]  # each with its line number
@@ -25,7 +21,6 @@ Rows = Iterator[tuple[int, Sequence[Cell]]]  # each with its line number
 _SEPARATORS = ",;\t|"
 _CODE_PAGES = ("cp1252", "utf-8", "cp1250", "cp1251", "cp1253", "cp1254", "gbk", "cp932", "cp949", "cp950")
 _LINE = re.compile(r"[^\n]*\n|[^\n]+")
-_SHORTEN = "export fewer columns, a shorter period or a longer interval"
 
 
 @dataclass(frozen=True)
@@ -37,41 +32,20 @@ class Sheet:
     name: str = ""
 
 
-def open_sheets(path: Path, names: Sequence[str]) -> list[Sheet]:
+def open_sheets(source: Source, names: Sequence[str]) -> list[Sheet]:
     """The grids that the file may hold. `names`, the columns sought, identify a legacy code page."""
-    data = _read(path)
-    if data.startswith(b"PK\x03\x04"):
+    path, data = source.name, source.data
+    if data.startswith(ZIP):
         return _worksheets(path, data)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path} is an old or password-protected workbook; save it as plain xlsx or CSV")
     text = _text(path, data, names)
     if not text.strip():
         raise InputError(f"{path} is empty; export it again")
-    if text.count("\n") > MAX_ROWS:
-        raise _too_long(path)
     return [Sheet(partial(_text_rows, path, text, separator), separator) for separator in _SEPARATORS]
 
 
-def _read(path: Path) -> bytes:
-    try:
-        with path.open("rb") as file:
-            # A pipe has no size, so the read is bounded too.
-            if path.stat().st_size <= MAX_BYTES and len(data := file.read(MAX_BYTES + 1)) <= MAX_BYTES:
-                return data
-    except FileNotFoundError:
-        raise InputError(f"{path} does not exist; check the path") from None
-    except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}") from None
-    raise InputError(f"{path} is over the limit of {MAX_BYTES // 2**20} MB; {_SHORTEN}")
-
-
-def _too_long(path: Path) -> InputError:
-    return InputError(
-        f"{path} is over the limit of {MAX_ROWS:,} rows; export a shorter period or a longer interval"
-    )
-
-
-def _text(path: Path, data: bytes, names: Sequence[str]) -> str:
+def _text(path: str, data: bytes, names: Sequence[str]) -> str:
     def has_names(text: str) -> bool:
         head = _folded(text[:100_000])
         return all(_folded(name) in head for name in names if not name.isascii())
@@ -99,7 +73,7 @@ def _leniently(data: bytes, encoding: str) -> str:
     return decode(data.decode(encoding, "replace").replace("\0", "").encode())
 
 
-def _text_rows(path: Path, text: str, separator: str) -> Rows:
+def _text_rows(path: str, text: str, separator: str) -> Rows:
     lines = (match[0] for match in _LINE.finditer(text))
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     line, width = 1, 0
@@ -120,7 +94,7 @@ def _swallowed_rows(cells: list[str], separator: str, width: int) -> bool:
     return any(part.count(separator) >= width - 1 for cell in cells for part in cell.split("\n")[1:-1])
 
 
-def _worksheets(path: Path, data: bytes) -> list[Sheet]:
+def _worksheets(path: str, data: bytes) -> list[Sheet]:
     try:
         import openpyxl
     except ImportError:
@@ -129,20 +103,16 @@ def _worksheets(path: Path, data: bytes) -> list[Sheet]:
             "in loadshare's folder, or save the sheet as CSV"
         ) from None
     try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            unpacked = sum(member.file_size for member in archive.infolist())
-        if unpacked <= MAX_BYTES:
-            with warnings.catch_warnings(action="ignore"):  # about styles and extensions, which are not read
-                book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            # Hidden sheets last: they often hold a stale copy.
-            sheets = sorted(book.worksheets, key=lambda sheet: sheet.sheet_state != "visible")
-            return [Sheet(partial(_worksheet_rows, path, sheet), name=sheet.title) for sheet in sheets]
+        with warnings.catch_warnings(action="ignore"):  # about styles and extensions, which are not read
+            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+        # Hidden sheets last: they often hold a stale copy.
+        sheets = sorted(book.worksheets, key=lambda sheet: sheet.sheet_state != "visible")
+        return [Sheet(partial(_worksheet_rows, path, sheet), name=sheet.title) for sheet in sheets]
     except Exception as error:  # openpyxl lets out whatever its zip and XML parsers raise
         raise _damaged(path) from error
-    raise InputError(f"{path} unpacks to over the limit of {MAX_BYTES // 2**20} MB; {_SHORTEN}")
 
 
-def _worksheet_rows(path: Path, sheet: Any) -> Rows:
+def _worksheet_rows(path: str, sheet: Any) -> Rows:
     sheet.reset_dimensions()  # some exporters declare a wrong size
     try:
         for line, cells in enumerate(sheet.iter_rows(values_only=True), 1):
@@ -153,8 +123,8 @@ def _worksheet_rows(path: Path, sheet: Any) -> Rows:
             return
     except Exception as error:
         raise _damaged(path) from error
-    raise _too_long(path)
+    raise too_long(path)
 
 
-def _damaged(path: Path) -> InputError:
+def _damaged(path: str) -> InputError:
     return InputError(f"{path} is not a readable xlsx workbook; unpack it, or save it again as xlsx or CSV")

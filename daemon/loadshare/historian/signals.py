@@ -8,9 +8,12 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from loadshare.historian.clock import Clock
 from loadshare.historian.grid import Floats, Ints, Mask
 from loadshare.historian.measures import Measure
 from loadshare.historian.numbers import examples
+
+PER_ROW = ("rows", "seconds", "values", "fault", "words", "running")
 
 
 class Fault(IntEnum):
@@ -25,13 +28,13 @@ class Fault(IntEnum):
 class Signal:
     label: str
     measure: Measure | None
-    rows: Ints  # of the table
+    rows: Ints  # of the files, counted through
     seconds: Floats  # since 1970; NaN where the row has no time
     values: Floats  # NaN where there is a fault
     fault: NDArray[np.int8]
     words: NDArray[Any]  # the cell that is at fault
     running: Floats  # the share of the row's period that the unit ran; 1 unless the file says
-    zoned: bool
+    clock: Clock | None  # with none, the seconds are still wall times
     breaks: Floats  # times past which no value holds: logging stopped, or --where no longer matched
     others: Floats  # times at which the file has rows of other tags, so was being written
 
@@ -39,8 +42,7 @@ class Signal:
         return len(self.rows)
 
     def take(self, which: Mask | Ints) -> Self:
-        per_row = ("rows", "seconds", "values", "fault", "words", "running")
-        return replace(self, **{name: getattr(self, name)[which] for name in per_row})
+        return replace(self, **{name: getattr(self, name)[which] for name in PER_ROW})
 
     def faults(self, among: Mask) -> Iterator[tuple[Mask, str]]:
         """The rows without a value, by reason. A reason follows the signal's name: "load is not a number"."""

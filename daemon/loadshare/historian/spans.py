@@ -5,11 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from loadshare.historian.clock import DAY_S, HOUR_S
 from loadshare.historian.grid import Floats, Mask
 from loadshare.historian.signals import Signal
-from loadshare.historian.stamps import DAY_S
 
-_HOUR_S = 3600
 _NEIGHBOURS = 5  # intervals on each side that say how long one should be
 _LONGEST_FLAT_S = 31 * DAY_S
 
@@ -27,7 +26,7 @@ def spans(signal: Signal) -> Spans:
         return Spans(np.zeros(len(seconds)), np.zeros(len(seconds), dtype=bool))
     usual = _usual(steps)
     regular = np.mean(np.abs(steps - usual) <= 0.1 * usual) >= 0.6
-    silent = steps > (1.5 * usual if regular else np.maximum(10 * usual, _HOUR_S))
+    silent = steps > (1.5 * usual if regular else np.maximum(10 * usual, HOUR_S))
     held = silent & _unchanged(signal, steps / usual, silent, regular=bool(regular))
     length_s = np.append(np.where(silent & ~held, usual, steps), usual[-1])
     to_break_s = np.append(signal.breaks, np.inf)[np.searchsorted(signal.breaks, seconds, "right")] - seconds
@@ -70,4 +69,4 @@ def _others_logged(signal: Signal) -> Mask:
     longest = np.maximum.reduceat(
         pauses[: np.searchsorted(every, signal.seconds[-1])], np.searchsorted(every, signal.seconds[:-1])
     )
-    return np.asarray(longest <= max(_HOUR_S, 10 * float(np.median(pauses))))
+    return np.asarray(longest <= max(HOUR_S, 10 * float(np.median(pauses))))

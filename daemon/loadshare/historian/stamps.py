@@ -6,10 +6,10 @@ import unicodedata
 from datetime import date, datetime, time, timedelta
 from typing import Literal
 
+from loadshare.historian.clock import DAY_S
 from loadshare.historian.header import text_of
 from loadshare.historian.sheets import Cell
 
-DAY_S = 86_400
 _SERIAL_OF_EPOCH = 25_569  # spreadsheets count days from 30 December 1899
 
 _CLOCK = re.compile(

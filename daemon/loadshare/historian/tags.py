@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from loadshare.historian.grid import Column, Table
 from loadshare.historian.header import (
     VALUE_LABEL,
     Header,
+    UnknownColumnsError,
     head_of,
     is_value,
     key_of,
@@ -28,18 +28,13 @@ _WIDEST = 30
 
 
 def read_tags(
-    path: Path, sheets: Sequence[Sheet], time: Sequence[str], values: Sequence[str]
+    path: str, sheets: Sequence[Sheet], time: Sequence[str], values: Sequence[str]
 ) -> tuple[Table, Layout] | None:
     """None if the file is not of this kind."""
     for header in filter(None, map(_header, sheets)):
         layout = Layout(header.labels, header.sample)
         found = locate([*time, *values], header.labels)
-        tagged = [
-            place
-            for place in layout.untimed
-            if (layout.identifies(place) or not layout.numeric(place))
-            and not any(label.fullmatch(layout.words[place]) for label in (QUALITY_LABEL, VALUE_LABEL))
-        ]
+        tagged = _tagged(layout)
         holders = _holders(layout, tagged)
         if not (tagged and holders and layout.clocks and all(found[: len(time)])):
             continue
@@ -54,9 +49,10 @@ def read_tags(
             words = max(
                 (table.by_place[p].coded()[0] for p in tagged), key=lambda ws: _rank(ws, list(by_tag))
             )
-            raise InputError(
+            raise UnknownColumnsError(
                 f"{path} has {lacking('tag', missing, [w for w in words if w and w[:4] != '$RT_'])}, "
-                f"and its columns are {listed(header.labels, _WIDEST)}"
+                f"and its columns are {listed(header.labels, _WIDEST)}",
+                missing,
             )
         table.columns = [
             table.by_place[places[0]] if places else by_tag[name]
@@ -64,6 +60,32 @@ def read_tags(
         ]
         return table, layout
     return None
+
+
+def tag_names(path: str, sheets: Sequence[Sheet]) -> list[str]:
+    """Every word that may be a tag, without its server or folder."""
+    for header in filter(None, map(_header, sheets)):
+        layout = Layout(header.labels, header.sample)
+        if (tagged := _tagged(layout)) and layout.clocks:
+            table = Table(path, header.sheet.separator)
+            fill(table, replace(header, places=list(layout.clocks[0])), tagged, totals=False)
+            return [_short(word) for place in tagged for word in table.by_place[place].coded()[0]]
+    return []
+
+
+def _tagged(layout: Layout) -> list[int]:
+    """The columns that may hold the tags."""
+    return [
+        place
+        for place in layout.untimed
+        if (layout.identifies(place) or not layout.numeric(place))
+        and not any(label.fullmatch(layout.words[place]) for label in (QUALITY_LABEL, VALUE_LABEL))
+    ]
+
+
+def _short(tag: str) -> str:
+    """PI and others put the server or a folder first."""
+    return tag.replace("\\", "/").rpartition("/")[2]
 
 
 def _rank(words: list[str], found: list[str]) -> tuple[int, int]:
@@ -97,8 +119,7 @@ def _holders(layout: Layout, tagged: Sequence[int]) -> list[int]:
 def _columns(table: Table, tags: Column, holders: Sequence[int], names: Sequence[str]) -> dict[str, Column]:
     """A column for each name that is one of the tags, or a tag and then the label of a column of values."""
     words, which = tags.coded()
-    # PI and others put the server or a folder first.
-    short = [word.replace("\\", "/").rpartition("/")[2] for word in words]
+    short = [_short(word) for word in words]
     found = {}
     for name in names:
         readings = [(name, list(holders))] + [

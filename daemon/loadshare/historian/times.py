@@ -11,9 +11,10 @@ import numpy as np
 from dateutil import parser
 
 from loadshare.errors import InputError
+from loadshare.historian.clock import DAY_S, Clock
 from loadshare.historian.grid import Column, Floats, Table
 from loadshare.historian.header import text_of
-from loadshare.historian.stamps import COMPACT_DATE, COUNT, DAY_S, kind_of, spell, split
+from loadshare.historian.stamps import COMPACT_DATE, COUNT, kind_of, spell, split
 
 _YEARS = range(1950, 2200)
 _EPOCH = date(1970, 1, 1)
@@ -31,7 +32,8 @@ _WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 @dataclass(frozen=True)
 class Times:
     seconds: Floats  # since 1970; NaN where a cell holds no time
-    zoned: bool  # in UTC, rather than on a local clock that may change for daylight saving
+    clock: Clock | None = None  # that the file names; with none, the seconds are wall times
+    order: str | None = None  # of day and month, where the cells showed it
 
 
 def read_times(table: Table, columns: Sequence[Column], order: str | None) -> Times:
@@ -54,7 +56,8 @@ def read_times(table: Table, columns: Sequence[Column], order: str | None) -> Ti
         day, seconds[row], zoned[row] = parse(" ".join(parts).strip())
         if day is not None:
             rows_of.setdefault(day, []).append(row)
-    for day, start in _midnights(table, rows_of, order).items():
+    midnights, shown_order = _midnights(table, rows_of, order)
+    for day, start in midnights.items():
         seconds[rows_of[day]] += start
     seconds += start_s
     known = np.isfinite(seconds)
@@ -70,7 +73,7 @@ def read_times(table: Table, columns: Sequence[Column], order: str | None) -> Ti
     if len(set(zoned[known])) > 1:
         row = int(np.argmax(known & (zoned != zoned[known][0])))
         raise InputError(f"{table.where(row)}: some times have a UTC offset and some none; write all alike")
-    return Times(seconds, bool(zoned[known][0]))
+    return Times(seconds, Clock() if zoned[known][0] else None, shown_order)
 
 
 def _numbered_periods(table: Table, column: Column, spelt: list[str]) -> Floats | None:
@@ -95,7 +98,9 @@ def _numbered_periods(table: Table, column: Column, spelt: list[str]) -> Floats 
     return np.asarray((counts - from_one) * (DAY_S / (periods or 24)))
 
 
-def _midnights(table: Table, rows_of: dict[str, list[int]], order: str | None) -> dict[str, float]:
+def _midnights(
+    table: Table, rows_of: dict[str, list[int]], order: str | None
+) -> tuple[dict[str, float], str | None]:
     starts: dict[str, float] = {}
     open_dates: dict[str, tuple[str, ...]] = {}
     for text in rows_of:
@@ -111,8 +116,11 @@ def _midnights(table: Table, rows_of: dict[str, list[int]], order: str | None) -
         for candidate in ([order] if order in _WORDS else _WORDS)
     }
     if order == CLOSEST:
-        return starts | min(readings.values(), key=_spread)
-    return starts | readings[order or _choose_order(table, rows_of, readings)]
+        return starts | min(readings.values(), key=_spread), None
+    order = order or _choose_order(table, rows_of, readings)
+    return starts | readings[order], order if any(
+        parts[1].isdecimal() for parts in open_dates.values()
+    ) else None
 
 
 def _spread(starts: dict[str, float]) -> tuple[int, float]:

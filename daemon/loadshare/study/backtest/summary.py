@@ -39,12 +39,6 @@ def as_json(settings: Settings, history: History, result: Backtest) -> dict[str,
     }
 
 
-def clock(history: History) -> str:
-    if history.zoned:
-        return "UTC"
-    return "the file's clock, as at its start" if history.clock_changes else "the file's clock"
-
-
 def left_out(history: History, result: Backtest) -> Iterator[str]:
     for reason, rows in history.dropped.items():
         yield f"{words.count(rows, 'row')} dropped: {reason}"
@@ -55,10 +49,11 @@ def left_out(history: History, result: Backtest) -> Iterator[str]:
 
 
 def heading(history: History, result: Backtest) -> str:
-    timeline = result.tally.timeline
+    timeline, clock = result.tally.timeline, history.clock
     return (
         f"{result.tally.plant}: {words.count(result.intervals, 'interval')}, "
-        f"{words.moment(timeline.start_s)} to {words.moment(timeline.end_s)} ({clock(history)})"
+        f"{words.moment(clock.wall(timeline.start_s))} to {words.moment(clock.wall(timeline.end_s))} "
+        f"({clock.name})"
     )
 
 

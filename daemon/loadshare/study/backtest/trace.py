@@ -3,23 +3,22 @@
 import csv
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from datetime import UTC, datetime
 from pathlib import Path
 
 from loadshare.errors import InputError
+from loadshare.historian import Clock
 from loadshare.settings import Settings
 from loadshare.simulation import DEMAND, Plant
 from loadshare.text import spreadsheet_text
 
 
 @contextmanager
-def trace_file(path: Path, settings: Settings, *, zoned: bool) -> Iterator[Callable[[float, Plant], None]]:
-    """Times carry an offset only if the history's did."""
+def trace_file(path: Path, settings: Settings, clock: Clock) -> Iterator[Callable[[float, Plant], None]]:
+    """Times carry an offset only if it is known."""
 
     def add(start_s: float, plant: Plant) -> None:
-        moment = datetime.fromtimestamp(start_s, UTC)
         loads = (mw for unit in plant.units.values() for mw in (plant.truth(unit.setpoint), unit.mw))
-        time = (moment if zoned else moment.replace(tzinfo=None)).isoformat()
+        time = clock.moment(start_s).isoformat()
         writer.writerow([time, *(round(mw, 6) for mw in (plant.truth(DEMAND), *loads))])
 
     columns = [f"{unit.name}_{what}_mw" for unit in settings.units for what in ("setpoint", "actual")]

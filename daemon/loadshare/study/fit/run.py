@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
@@ -68,7 +67,7 @@ class _Sieve:
 
 
 def fit_unit(
-    path: Path,
+    export: Export,
     load: str,
     heat: str,
     *,
@@ -76,19 +75,14 @@ def fit_unit(
     nox: str | None = None,
     degree: int | None = None,
     min_mw: float = 0.0,
-    decimal: str | None = None,
-    time: Sequence[str] = (),
-    where: Sequence[str] = (),
-    date_order: str | None = None,
     scales: Scales | None = None,
 ) -> Fit:
     """Fit the columns named. Rows under `min_mw` are start-ups and shutdowns."""
-    export = Export(path, time, where, decimal, date_order)
     found = read_readings(export, load, heat, nox, scales or Scales(), heat_is_input=heat_is_input)
     load_mw = found.load.values
 
     def running(signal: Signal) -> _Sieve:
-        sieve, values = _Sieve(f'{path}, column "{signal.label}"', len(signal)), signal.values
+        sieve, values = _Sieve(f'{export.name}, column "{signal.label}"', len(signal)), signal.values
         _drop_bad_loads(sieve, found.load, min_mw)
         for rows, reason in signal.faults(sieve.kept):
             sieve.drop(rows, f"reading {reason}")

@@ -1,6 +1,5 @@
 """A plan as a picture: the demand above, and each unit's load below."""
 
-from datetime import UTC, datetime
 from pathlib import Path
 
 import numpy as np
@@ -16,9 +15,9 @@ def draw(planned: Planned, path: Path) -> None:
     from matplotlib.figure import Figure
 
     periods = planned.plan.periods
-    edges = np.array(
-        [datetime.fromtimestamp(s, UTC).replace(tzinfo=None) for s in planned.edges_s], "datetime64[ms]"
-    )
+    # A repeated hour would draw the lines backwards, so its second pass takes no room.
+    walls_s = np.maximum.accumulate(planned.clock.wall(np.array(planned.edges_s)))
+    edges = (1000 * walls_s).astype("datetime64[ms]")
     figure = Figure(figsize=(10, 7), dpi=120, layout="constrained")
     figure.suptitle(planned.settings.name, parse_math=False, fontweight="bold")
     whole, units = figure.subplots(2, 1, sharex=True, height_ratios=(1, 2))

@@ -9,6 +9,7 @@ import numpy as np
 
 from cdesimplex import ModelError, Plan, plan
 from loadshare.errors import InputError
+from loadshare.historian import Clock
 from loadshare.historian.history import History
 from loadshare.report import words
 from loadshare.settings import Settings
@@ -19,7 +20,7 @@ class Planned(NamedTuple):
     settings: Settings
     plan: Plan
     edges_s: list[float]  # when each period begins, and when the last one ends
-    zoned: bool
+    clock: Clock
     stopped_before: tuple[str, ...]
 
 
@@ -89,4 +90,4 @@ class Request:
             and self._initial.get(unit.name) == 0 < unit.min_mw
         )
         edges_s = [*history.start_s.tolist(), float(history.start_s[-1] + lengths_s[-1])]
-        return Planned(settings, found, edges_s, history.zoned, cold)
+        return Planned(settings, found, edges_s, history.clock, cold)

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import asdict
-from datetime import UTC, datetime
 from itertools import groupby, pairwise
 from typing import Any
 
@@ -18,8 +17,7 @@ _MET_MW = 1e-6
 class Summary:
     def __init__(self, planned: Planned) -> None:
         self._planned, self._plan, self._settings = planned, planned.plan, planned.settings
-        moments = [datetime.fromtimestamp(start_s, UTC) for start_s in planned.edges_s]
-        self._moments = moments if planned.zoned else [moment.replace(tzinfo=None) for moment in moments]
+        self._moments = moments = [planned.clock.moment(start_s) for start_s in planned.edges_s]
         form = "%Y-%m-%d %H:%M:%S" if any(moment.second for moment in moments) else "%Y-%m-%d %H:%M"
         self._times = [moment.strftime(form) for moment in moments]
         self._hours = [(end - start) / 3600 for start, end in pairwise(planned.edges_s)]
@@ -47,8 +45,9 @@ class Summary:
         }
 
     def heading(self) -> str:
-        periods, clock = words.count(len(self._hours), "period"), " UTC" * self._planned.zoned
-        return f"{self._settings.name}: {periods}, {self._times[0]} to {self._times[-1]}{clock}"
+        periods, clock = words.count(len(self._hours), "period"), self._planned.clock
+        zone = f" {clock.name}" if clock.known else ""
+        return f"{self._settings.name}: {periods}, {self._times[0]} to {self._times[-1]}{zone}"
 
     def headers(self) -> list[str]:
         missed = ["Missed MW"] * (self._plan.status == "infeasible")
