@@ -1,4 +1,4 @@
-"""Why a unit is where it is, for the page, the metrics and `audit show`. It is read off the decision."""
+"""Why a unit is where it is, and what a saving means, for the page and the commands. Read off a decision."""
 
 import re
 from typing import NamedTuple
@@ -24,6 +24,7 @@ RUNGS = {
     "economy": "move suppression, until a swap pays",
     "trial": "equal loading, for the trial",
 }
+BASELINES = {"equal loading": "equal loading", "actuals": "the loads that were read"}
 _PLANT_KEYS = {
     "nox_average_limit": "the limit on the NOx average",
     "reserve_up_mw": "the reserve upward",
@@ -44,6 +45,18 @@ def plainly(text: str) -> str:
     """An alarm's text for an operator, who has never seen the configuration's keys."""
     text = _SAME_KEY_NEXT.sub("", text)
     return _KEY.sub(lambda key: _PLANT_KEYS.get(key[2]) or f" ({RUNGS[key[1]].removeprefix('its ')})", text)
+
+
+def only_price(points: float) -> str:
+    """A sentence on a saving's `price_pct`; empty if the heat explains all of the money."""
+    if abs(points) < 0.005:
+        return ""
+    if points < 0:
+        return f"Load moved to a dearer fuel takes {-points:.2f} points off the saving in cost."
+    return (
+        f"Price alone gives {points:.2f} points of the saving in cost: "
+        "load moved to the cheaper fuel, as any operator would move it."
+    )
 
 
 def why(settings: Settings, allocation: Allocation, index: int, count_mw: float = 0.0) -> Why:

@@ -13,15 +13,18 @@ _MARKS = (
 )
 
 
-def decode(data: bytes) -> str:
-    """Decode a text file, with every line ending as LF. Raises UnicodeError for what is not text."""
-    text = _decode(data).lstrip("\ufeff")
+def decode(data: bytes, guess: str = "cp1252") -> str:
+    """Decode a text file, with every line ending as LF. Raises UnicodeError for what is not text.
+
+    `guess` is the encoding of a file that is neither marked nor UTF-8.
+    """
+    text = _decode(data, guess).lstrip("\ufeff")
     if "\0" in text:
         raise UnicodeError("it holds binary data")
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _decode(data: bytes) -> str:
+def _decode(data: bytes, guess: str) -> str:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return data.decode(encoding)
@@ -33,7 +36,7 @@ def _decode(data: bytes) -> str:
     try:
         return data.decode("utf-8")
     except UnicodeDecodeError:
-        return data.decode("cp1252")
+        return data.decode(guess)
 
 
 def printable(text: str) -> str:

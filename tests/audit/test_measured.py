@@ -184,3 +184,10 @@ def test_a_long_period_lists_its_highest_hours(tmp_path):
     station.time_us += 400 * DAY_S * 1_000_000
     rows, whole = licence(station.run(10, nox=1.0).close()).table(HOUR_S)
     assert ([period.summary.mean for (period,) in rows], whole) == (approx([1.5, 1.0]), False)
+
+
+def test_an_hour_under_two_limits_is_judged_by_their_mean(tmp_path):
+    station = Station(tmp_path, analysed(plant={"nox_limit": 1.6})).run(30, nox=1.5)
+    station.bench.settings = analysed(plant={"nox_limit": 1.2})
+    hour = licence(station.run(10, nox=1.1).close()).highest("U1", HOUR_S)
+    assert (hour.summary.mean, hour.summary.limit, hour.over) == (approx(1.4), approx(1.5), False)

@@ -123,3 +123,27 @@ def test_a_pin_holds_a_unit_and_says_what_that_costs():
     assert (
         f"The pin costs {pinned['pin_cost']:,.1f} MJ/h (1.10%)" in loadshare(*asked, "--pin", "U1=300").stdout
     )
+
+
+@pytest.mark.parametrize("command", [["check"], ["solve", "--demand", 1000]])
+def test_a_file_in_another_code_page_is_warned_of_once(tmp_path, command):
+    (tmp_path / "p.toml").write_bytes(REFERENCE.replace('"U2"', '"Блок 2"').encode("cp1251"))
+    done = loadshare(*command, tmp_path / "p.toml")
+    assert (done.returncode, done.stderr.count("line 42 is not UTF-8")) == (0, 1)
+
+
+def test_solve_gives_the_heat_beside_the_money_and_names_what_is_only_price(tmp_path):
+    unit = (
+        '[[unit]]\nname = "{}"\nmin_mw = 100\nmax_mw = 300\nheat_rate = [{}]\nfuel_price = 4\nnox = [0, 1]\n'
+    )
+    oil = 'pattern = [{ value = "oil", fuel_price = 14 }, { value = "tight", nox_limit = 250 }]\n'
+    (tmp_path / "p.toml").write_text(unit.format("A", 8000) + oil + unit.format("B", 10_000))
+
+    def solved(pattern, *flags):
+        return loadshare("solve", tmp_path / "p.toml", "--demand", 400, "--pattern", pattern, *flags).stdout
+
+    # 100 + 300 MW against 200 + 200: 23.2 against 30.4 million in money, and 3.8 against 3.6 in heat.
+    assert "23.68% in fuel cost, and -5.56% in heat\nPrice alone gives 29.24 points" in solved("A=oil")
+    assert solved("A=oil", "--demand", 500).splitlines()[2].split()[4:7] == ["23.68%", "-5.56%", "29.24%"]
+    (tight,) = json_lines(solved("A=tight", "--json"))
+    assert (tight["allocation_mw"]["A"], tight["heat_saving_pct"]) == approx((250, tight["saving_pct"]))

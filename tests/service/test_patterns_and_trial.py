@@ -1,9 +1,11 @@
-"""The daemon with a pattern tag of text, and through a trial of very short blocks."""
+"""The daemon with a pattern tag of text, with a price tag, and through a trial of very short blocks."""
 
 import json
 import urllib.request
 
 from loadshare.control.trial import Block
+from loadshare.opcua.commissioning import try_endpoint
+from loadshare.settings import load
 from loadshare.simulation import Event
 from tests.rig import free_port, loadshare
 from tests.service.site import UNITS, running
@@ -52,3 +54,22 @@ async def test_a_trial_alternates_and_reports_what_the_meters_read(tmp_path):
     done = loadshare("audit", "report", tmp_path / "audit", "--output", tmp_path / "report.html")
     assert "pairs of blocks" in done.stdout or "Metered saving" in done.stdout
     assert "The on/off trial, as metered" in (tmp_path / "report.html").read_text()
+
+
+async def test_a_price_tag_is_checked_obeyed_recorded_and_replayed(tmp_path):
+    changes = {f'name = "{unit}"': f'name = "{unit}"\nfuel_price = 4.2' for unit in UNITS}
+    changes["tags.online"] = 'tags.fuel_price = "nsu=urn:loadshare:mock;s=U1.Price"\ntags.online'
+    async with running(tmp_path, changes) as site:
+        await site.dcs.apply(Event(at_s=0, unit="U1", fuel_price=14))
+        await site.sees(lambda: site.value("U1.setpoint") == 220)
+        await site.dcs.apply(Event(at_s=0, unit="U1", fuel_price=420))
+        await site.daemon.logs("alarm", "bad_price")
+        await site.sees(lambda: site.value("U1.setpoint") == 360)
+        settings = load(site.config)
+        rows = (await try_endpoint(settings, settings.opcua, site.dcs.url)).rows
+    (failed,) = (row for row in rows if row["problem"])
+    assert (failed["tag"], "plausible 0.525 to 84" in failed["problem"]) == ("U1.fuel_price", True)
+    changed = [line for line in site.records("decision") if line["trigger"] == "price"]
+    assert [line["prices"]["U1"] for line in changed] == [14, 4.2]
+    assert [line["inputs"]["units"]["U1"]["fuel_price"]["value"] for line in changed] == [14, 420]
+    assert loadshare("audit", "replay", tmp_path / "audit").returncode == 0

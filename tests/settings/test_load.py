@@ -175,3 +175,77 @@ def test_node_ids(text, name):
 def test_what_is_valid_but_unlikely_gets_a_warning(changes, doubt):
     assert not any(doubt in text for text in doubts(plant()))
     assert any(doubt in text for text in doubts(plant(**changes)))
+
+
+def priced(*prices, **keys):
+    units = {f"U{number}": {"fuel_price": price} for number, price in enumerate(prices, 1)}
+    return plant({"fuel_price": 3.5}, **units | {"U4": keys})
+
+
+@pytest.mark.parametrize(
+    ("settings", "doubt"),
+    [
+        (priced(88), "fuel_price is 88 on unit U1, 25.1 times the 3.5 on unit U2"),
+        (priced(0.35), "fuel_price is 3.5 on unit U2, 10 times the 0.35 on unit U1"),
+        (priced(pattern=[{"value": "oil", "fuel_price": 88}]), 'is 88 on unit U4, pattern "oil"'),
+        (priced(14, 0, pattern=[{"value": "oil", "fuel_price": 20}]), None),
+    ],
+)
+def test_prices_that_cannot_be_in_one_unit_get_a_warning(settings, doubt):
+    found = [text for text in doubts(settings) if "fuel_price" in text]
+    assert [doubt in text for text in found] == [True] * bool(doubt)
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"tags": {"fuel_price": "s=Price"}}, "tags.fuel_price needs a configured fuel_price"),
+        ({"pattern": [{"value": 1, "fuel_price": 14}]}, "a pattern has a fuel_price, but the unit has none"),
+    ],
+)
+def test_a_price_that_can_change_needs_a_configured_one(keys, message):
+    with pytest.raises(InputError, match=f"unit U1: {message}"):
+        plant(U1=keys)
+
+
+FALLING = [100, 11.92, -0.0056]  # 10.8 at 100 MW, and 8.0 at 350
+
+
+@pytest.mark.parametrize(
+    ("curve", "falls"),
+    [
+        ({"heat_input": FALLING}, True),
+        ({"heat_points": [[100, 1200], [225, 2550], [350, 3550]]}, True),
+        ({"heat_input": [150, 9.5], "pattern": [{"value": 1, "heat_input": FALLING}]}, True),
+        ({"heat_input": [150, 9.5], "valve": {"amplitude": 120, "frequency": 0.03}}, False),
+        ({"heat_points": [[mw, round(150 + 9.54 * mw, -1)] for mw in range(100, 351, 5)]}, False),
+        ({"heat_input": [150, 9.5], "min_mw": 350}, False),
+    ],
+)
+def test_an_incremental_heat_rate_that_falls_materially_gets_a_warning(curve, falls):
+    unit = {"name": "A", "min_mw": 100, "max_mw": 350, **curve}
+    found = list(doubts(from_document({"plant": {"heat_unit": "MMBtu"}, "unit": [unit]})))
+    assert ["incremental heat rate falls from 10." in text for text in found] == [True] * falls
+
+
+def named(name, encoding):
+    return REFERENCE.replace("Reference plant", name).encode(encoding)
+
+
+@pytest.mark.parametrize(
+    ("content", "line"),
+    [
+        (named("Блок №1", "cp1251"), 4),
+        (named("#1电厂", "gbk"), 4),
+        (named("발전소", "cp949").replace(b"\n", b"\r\n"), 4),
+        (named("Süd", "utf-8").replace(b"g/m3", b"g/m\xb3"), 6),
+    ],
+)
+def test_names_that_may_be_garbled_get_a_warning_with_the_line(read, content, line):
+    assert f"plant.toml: line {line} is not UTF-8" in next(doubts(read(content)))
+
+
+def test_a_garbled_comment_is_harmless_and_an_unreadable_file_names_its_line(read):
+    assert read(REFERENCE.replace("g/m3", "мг/м3").encode("cp1251")).misread is None
+    with pytest.raises(InputError, match="line 4 is not UTF-8; convert"):
+        read(named("東京、大阪", "cp932"))

@@ -11,6 +11,8 @@ from loadshare.errors import InputError
 from loadshare.report import Tally, words, write_report
 from loadshare.report.record import tally_record
 from loadshare.report.timeline import MAX_BUCKETS
+from loadshare.settings import from_document
+from tests.audit.recording import Recording
 from tests.study.helpers import loadshare, two_units, utc
 
 START_S = utc("2024-01-31 20:00")  # so that the record runs into a second month's file
@@ -99,6 +101,28 @@ def test_advice_is_not_counted_as_a_saving_made(tmp_path):
     record(tmp_path, [(0, "start"), (0, 400), (1, "stop")], settings=two_units(mode="advisory"))
     tally, _ = tally_record(Reader(tmp_path), None, None)
     assert (tally.controlled.heat.saved, tally.advised.heat.saved) == pytest.approx((0, 0.2e6))
+
+
+def test_the_report_has_each_baseline_apart_and_the_money_at_the_price_in_force(tmp_path):
+    document = two_units(mode="advisory").document
+    settings = from_document(document | {"unit": [unit | {"fuel_price": 4} for unit in document["unit"]]})
+    recording = Recording(tmp_path / "audit", settings)
+    recording.bench.set(demand=400).set("A", actual=250, fuel_price=14).set("B", actual=150)
+    recording.cycle(10).bench.set("A", actual=None, fuel_price=4)
+    recording.cycle(force="tick").cycle(4).close()
+    tally, _ = tally_record(Reader(tmp_path / "audit"), None, None)
+    # For 10 s, 100 + 300 MW against 250 + 150: in millions an hour, 23.2 against 34, and 3.8 against 3.5.
+    assert (tally.advised.money.saved, tally.advised.heat.saved) == pytest.approx(
+        (10.8e6 / 360, -0.3e6 / 360)
+    )
+    assert tally.advised_unread.money.saved == pytest.approx(2 * (7.2e6 + 0.8e6) / 3600)
+    loadshare("audit", "report", tmp_path / "audit", "--output", tmp_path / "report.html")
+    text = Page(tmp_path / "report.html").text
+    assert "31.76% 30,000 in fuel cost, and -8.57% in heat against the loads that were read" in text
+    assert "Price alone gives 40.34 points" in text
+    shown = loadshare("audit", "show", tmp_path / "audit", "--at", "2026-01-31T23:59:55").stdout
+    assert "at the loads that were read: a saving of -8.57% in heat" in shown
+    assert "in force were A 14, B 4.\nThe saving in fuel cost was 31.76%. Price alone gives 40.34" in shown
 
 
 class Page(HTMLParser):

@@ -180,8 +180,24 @@ async def test_advice_is_not_shown_as_a_saving_made_or_a_setpoint_written(page):
     with StatusServer(settings) as server:
         server.publish(status(settings))
         await page.goto(server.url)
-        await expect(page.locator("#saving")).to_contain_text(re.compile("Potential.*if the targets were"))
+        await expect(page.locator("#saving")).to_contain_text(
+            re.compile("Potential.*are read, if the targets")
+        )
         await expect(page.locator("td.setpoint")).to_have_text(["\N{EN DASH}"] * 4)
+
+
+async def test_a_saving_in_money_has_the_heat_and_the_price_beside_it(page):
+    document = plant(control={"heartbeat_s": 600}).document
+    for unit, price in zip(document["unit"], (0.014, 0.0042, 0.0042, 0.0042), strict=True):
+        unit["fuel_price"] = price
+    with StatusServer(settings := from_document(document)) as server:
+        server.publish(status(settings))
+        await page.goto(server.url)
+        await expect(page.locator("#saving")).to_contain_text(
+            re.compile("% in heat, against equal.*Price alone")
+        )
+        await expect(page.locator("#units .price").first).to_have_text("fuel at 0.014")
+        assert await page.evaluate(CLIPPED) == []
 
 
 async def test_a_mill_pattern_and_an_off_block_are_shown(page):

@@ -42,10 +42,14 @@ UNIT_INPUTS = (
     "bias",
     "pattern",
     "pin",
+    "fuel_price",
 )
-_PER_UNIT = ("regulation_mw", "patterns", "deviations_mw", "made_up_mw", "nox_offsets")
+_PER_UNIT = ("regulation_mw", "patterns", "deviations_mw", "made_up_mw", "nox_offsets", "prices")
 # Stored only where they add something.
-OCCASIONAL = (*_PER_UNIT, "sustained_mw", "deferred", "actual_mw", "modes", "pin_cost", "average_limit")
+OCCASIONAL = (
+    *_PER_UNIT,
+    *("sustained_mw", "deferred", "actual_mw", "modes", "pin_cost", "average_limit", "saving_against"),
+)
 _FIGURES = ("imbalance_mw", "heat", "cost", "baseline_heat", "baseline_cost")
 _SOLUTION = (
     "status",
@@ -111,8 +115,6 @@ def decision_entry(
         "now": now,
         "memory": encode_memory(memory, allocation),
     }
-    if settings.priced:
-        body["prices"] = [unit.model.fuel_price for unit in allocation.under_patterns(settings).units]
     return Entry.now("decision", shortened(body))
 
 
@@ -126,6 +128,7 @@ def encode_allocation(state: State, allocation: Allocation, snapshot: Snapshot) 
         "modes": (list(allocation.modes), roles),
         "pin_cost": (_brief(allocation.solution.pin_cost), 0.0),
         "average_limit": (allocation.solution.average_limit, None),
+        "saving_against": (allocation.saving_against, "equal loading"),
         "deferred": (float(f"{allocation.deferred:.4g}"), 0.0),
         "actual_mw": (list(allocation.actual_mw), list(_metered_mw(snapshot))),
     }
@@ -191,6 +194,7 @@ def decode_allocation(body: Mapping[str, Any]) -> Allocation:
         **per_unit,
         trial_off=body["inputs"].get("trial_off", False),
         deferred=body.get("deferred", 0.0),
+        saving_against=body.get("saving_against", "equal loading"),
         actual_mw=tuple(body.get("actual_mw") or _metered_mw(decode_inputs(body["inputs"]))),
     )
 

@@ -6,7 +6,7 @@ from loadshare.audit.bodies import decode_allocation, decode_inputs
 from loadshare.audit.format import Record, format_time
 from loadshare.audit.history import settings_of
 from loadshare.control import Allocation, State, UnitInputs
-from loadshare.reasons import why
+from loadshare.reasons import BASELINES, only_price, why
 from loadshare.settings import Settings, UnitSettings
 
 _TRIGGERS = {
@@ -14,6 +14,7 @@ _TRIGGERS = {
     "demand": "the demand changed",
     "units": "a unit's status, limits, load or deviation changed",
     "pattern": "a unit's mill pattern changed",
+    "price": "a fuel's price changed",
     "trial": "the on/off trial began a block of the other kind",
     "plan": "the plan began or ceased to ask for room",
     "tick": "the schedule called for it",
@@ -49,7 +50,7 @@ def describe_decision(config: Record, decision: Record, write: Record | None) ->
         f"Decision {decision.seq} was made at {format_time(decision.time_us)}, "
         f"while {decision.body['state']}, because {_TRIGGERS.get(allocation.trigger, allocation.trigger)}."
     )
-    settings = allocation.under_patterns(settings)
+    settings = allocation.under_patterns(settings).with_prices(allocation.prices)
     yield _balance(allocation)
     if allocation.trial_off:
         yield "It was an off block of the trial, so the target was equal loading."
@@ -138,11 +139,15 @@ def _outcome(unit: UnitSettings, index: int, allocation: Allocation, write: Reco
 
 def _economy(settings: Settings, allocation: Allocation) -> Iterator[str]:
     solution, per_hour = allocation.solution, f"{settings.heat_unit}/h"
-    measure, saved = ("per hour", "fuel cost") if settings.priced else (per_hour, "heat")
+    measure, saving = "per hour" if settings.priced else per_hour, allocation.saving
     yield (
-        f"Modelled heat was {allocation.heat:,.1f} {per_hour}, against {allocation.baseline_heat:,.1f} at "
-        f"equal loading: a saving of {allocation.saving_pct:.2f}% in {saved}."
+        f"Modelled heat was {saving.heat:,.1f} {per_hour}, against {saving.baseline_heat:,.1f} at "
+        f"{BASELINES[allocation.saving_against]}: a saving of {saving.heat_pct:z.2f}% in heat."
     )
+    if settings.priced:
+        pairs = zip(settings.unit_index, settings.prices, strict=True)
+        yield f"The fuel prices in force were {', '.join(f'{name} {price:.6g}' for name, price in pairs)}."
+        yield f"The saving in fuel cost was {saving.pct:z.2f}%. {only_price(saving.price_pct)}".rstrip()
     if solution.lower_bound is None or solution.gap is None:
         yield "The method in use gives no proof of how close the target is to the optimum."
     else:

@@ -135,6 +135,8 @@ def _measured(line: dict[str, Any]) -> dict[str, dict[str, Any]]:
 def _detail(line: dict[str, Any]) -> str:
     if line["kind"] == "state":
         return "; ".join([line["reason"], *(alarm["text"] for alarm in line["alarms"])])
+    if "saving_against" in line:
+        return f"the baseline is the {line['saving_against']}"
     if line["kind"] == "measured":
         return f"{line['span_s']:g} s from {line['start']}"
     if line["kind"] == "write":

@@ -15,6 +15,7 @@ _PARTS: dict[str, Any] = {
     "stack": memory.Stack,
     "barrier": memory.Barrier,
     "mills": memory.MillChange,
+    "price": memory.Price,
     "cut": memory.Cut,
 }
 _DEFAULTS: dict[type, list[Any]] = {

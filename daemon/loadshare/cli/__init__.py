@@ -23,7 +23,7 @@ from loadshare.cli.run import run
 from loadshare.cli.server import browse, cert
 from loadshare.cli.setup import check
 from loadshare.cli.solve import solve
-from loadshare.errors import InputError
+from loadshare.errors import InputError, on_warning
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for _command in (demo, run, mock, solve, plan, init, check, cert, browse, review, fit, curves, backtest):
@@ -44,9 +44,12 @@ def _version(asked: bool) -> None:
 
 @app.callback()
 def _loadshare(
+    context: typer.Context,
     _: Annotated[bool, typer.Option("--version", callback=_version, help="Show the version.")] = False,
 ) -> None:
     """Split a power plant's load demand across its units for least fuel within the NOx licence."""
+    lists_doubts = context.invoked_subcommand in ("check", "run")  # so it would say each warning twice
+    on_warning.set(None if lists_doubts else lambda text: note(f"warning: {text}"))
 
 
 def main() -> None:

@@ -76,20 +76,26 @@ def _print_rows(settings: "Settings", answers: "list[Answer]") -> None:
             f"{answer.result.demand_mw:,.1f}",
             *(f"{mw:.2f}" for mw in answer.result.allocation_mw.values()),
             f"{answer.result.objective:,.1f}",
-            f"{answer.saving_pct:.2f}%",
+            f"{answer.saving.pct:z.2f}%",
+            *(f"{pct:z.2f}%" for pct in (answer.saving.heat_pct, answer.saving.price_pct) if settings.priced),
             *(["" if answer.pin_cost is None else f"{answer.pin_cost:,.1f}"] if answer.pinned else ()),
             answer.result.status,
         ]
         for answer in answers
     ]
     pin = ["Pin's cost"] if answers[0].pinned else []
-    headers = ["Demand MW", *names, _objective_name(settings), "Saving", *pin, "Status"]
+    parts = ["In heat", "Only price"] if settings.priced else []
+    headers = ["Demand MW", *names, _objective_name(settings), "Saving", *parts, *pin, "Status"]
     print_table(headers, rows, left=[len(headers) - 1])
     say("Savings are modelled, against equal loading.")
+    if settings.priced:
+        say("The part that is only price is load moved to the cheaper fuel, as any operator would move it.")
 
 
 def _print_one(settings: "Settings", answer: "Answer") -> None:
-    result, rows = answer.result, []
+    from loadshare.reasons import only_price
+
+    result, saving, rows = answer.result, answer.saving, []
     for unit in settings.units:
         mw, model = result.allocation_mw[unit.name], unit.model
         limits = [name.rpartition(".")[2] for name in result.binding if name.rpartition(".")[0] == unit.name]
@@ -116,5 +122,8 @@ def _print_one(settings: "Settings", answer: "Answer") -> None:
         per = "an hour" if settings.priced else f"{settings.heat_unit}/h"
         share = answer.pin_cost / (result.objective - answer.pin_cost or 1.0)
         say(f"The pin costs {answer.pin_cost:,.1f} {per} ({share:.2%}) more than the best split without it.")
-    say(f"Modelled saving against equal loading: {answer.saving_pct:.2f}%")
+    in_heat = f" in fuel cost, and {saving.heat_pct:z.2f}% in heat" if settings.priced else ""
+    say(f"Modelled saving against equal loading: {saving.pct:z.2f}%{in_heat}")
+    if sentence := only_price(saving.price_pct):
+        say(sentence)
     say()

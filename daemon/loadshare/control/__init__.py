@@ -3,7 +3,7 @@
 The daemon, `audit replay` and `backtest` all call it. Start from `Memory()`; `now` is monotonic seconds.
 A ramp allows at most rate x `heartbeat_s` in one call, so a caller that steps more slowly than the
 heartbeat sets `heartbeat_s` to its step. `Decision.allocation` is None when the state permits none or
-when nothing has changed since the last one. Each allocation carries its equal-loading baseline.
+when nothing has changed since the last one. Each allocation carries the baseline of its saving.
 """
 
 from loadshare.conditions import Alarm
@@ -12,7 +12,7 @@ from loadshare.control.cycle import FORCED_TRIGGERS, decide, still_holds
 from loadshare.control.decision import Allocation, Capability, Decision, Solution, State
 from loadshare.control.grid import Grid
 from loadshare.control.memory import Memory, after_reload
-from loadshare.control.signals.pattern import in_force
+from loadshare.control.signals import in_force
 from loadshare.control.snapshot import GOOD, Health, Reading, Snapshot, UnitInputs
 from loadshare.control.states import as_shown, assess
 from loadshare.control.step.ramp import after_write

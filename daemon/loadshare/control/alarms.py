@@ -10,6 +10,7 @@ from loadshare.control.lineup import Lineup, UnitState, bad_inputs
 from loadshare.control.memory import AlarmTimer, AlarmTimers, Debounced, Memory
 from loadshare.control.modes import Mode
 from loadshare.control.ranges import envelope, far_outside
+from loadshare.control.signals import price
 from loadshare.control.signals.delay import debounced
 from loadshare.control.signals.deviation import off_nominal_hz
 from loadshare.control.signals.stack import offset_bound
@@ -67,6 +68,9 @@ def _of_a_running_unit(lineup: Lineup, unit: UnitState) -> Iterator[Alarm]:
         elif pattern is None and value not in unit.config.pattern_by_code:
             what = f"the value {value:.0f}" if value % 1 == 0 else "the value of its tag"
             yield alarm("pattern_unknown", name, runs=runs, why=f"no configured pattern has {what}")
+    configured = None if signals.tag_price else model.fuel_price
+    if inputs.fuel_price and configured and (why := price.fault(inputs.fuel_price, configured)):
+        yield alarm("bad_price", name, price=f"{configured:g}", why=why)
     noise = 2 * signals.stack.noise if signals.stack else 0.0
     most = (model.nox_limit or math.inf) * (1 + t.NOX_MARGIN)
     if inputs.nox is not None and inputs.nox.usable is None:

@@ -1,4 +1,4 @@
-"""Equal loading, the baseline of every saving: each unit at the same share of its allowed range."""
+"""Equal loading, the usual baseline of a saving: each unit at the same share of its allowed range."""
 
 from collections.abc import Callable, Sequence
 
@@ -25,8 +25,3 @@ def equal_loading(
         return loads if abs(sum(loads) - total_mw) < 1e-5 and keeps_average(loads) else None
 
     return furthest(allowed, list(ours), 12)
-
-
-def saving_pct(cost: float, baseline_cost: float) -> float:
-    # Rounded so that a plant with no choice shows 0, not the sign of a rounding error.
-    return round(100 * (1 - cost / baseline_cost), 10) + 0.0 if baseline_cost > 0 else 0.0

@@ -108,7 +108,8 @@ def _allocate(
     pairs = zip(units, lineup.units, strict=True)
     if trigger or any(new.setpoint.mw != was.setpoint.mw for new, was in pairs):
         trigger = trigger or found.change or ("ramp" if controlling else "tracking")
-        decision = decision._replace(allocation=allocation_of(lineup, trigger, found, taken, written))
+        allocation = allocation_of(lineup, state, trigger, found, taken, written, work)
+        decision = decision._replace(allocation=allocation)
     target = target._replace(least_swap=0.0) if taken.arrived else target
     memory = memory._replace(
         state=state, target=target, units=tuple(units), paused_at=None, solution=found.solution

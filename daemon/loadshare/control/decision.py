@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 from cdesimplex import Work
 from loadshare.conditions import Alarm
-from loadshare.control.baseline import saving_pct
 from loadshare.control.modes import ROLES, STEERING
 from loadshare.control.ranges import Span
+from loadshare.control.saving import Saving
 from loadshare.settings import Settings
 
 
@@ -59,7 +59,7 @@ class Allocation(NamedTuple):
     imbalance_mw: float
     heat: float
     cost: float
-    baseline_heat: float  # equal loading at the same total
+    baseline_heat: float  # of `saving_against`, at the same total
     baseline_cost: float
     nox: tuple[float | None, ...]  # with the stack's offset; None with no curve, or offline
     solution: Solution
@@ -76,6 +76,9 @@ class Allocation(NamedTuple):
     made_up_mw: tuple[float, ...] = ()  # the deviations that count as delivered
     nox_offsets: tuple[float, ...] = ()
     starts_mw: tuple[float | None, ...] = ()  # of this step, once any live limit has cut it
+    prices: tuple[float, ...] = ()  # in force; empty if the plant has none
+    saving_against: str = "equal loading"  # or "actuals", while others load the units and the meters show it
+    equal_saving_pct: float = 0.0  # against equal loading in every state, for the trial; it is not recorded
 
     @property
     def roles(self) -> tuple[str, ...]:
@@ -93,12 +96,16 @@ class Allocation(NamedTuple):
         return self.loads_mw[index] - sum(mws[index] for mws in (self.regulation_mw, self.made_up_mw) if mws)
 
     def under_patterns(self, settings: Settings) -> Settings:
-        """The configured settings as they were for this allocation."""
+        """The configured settings under the patterns of this allocation."""
         return settings.with_patterns(dict(zip(settings.unit_index, self.patterns, strict=False)))
 
     @property
+    def saving(self) -> Saving:
+        return Saving(self.heat, self.cost, self.baseline_heat, self.baseline_cost)
+
+    @property
     def saving_pct(self) -> float:
-        return saving_pct(self.cost, self.baseline_cost)
+        return self.saving.pct
 
 
 class Capability(NamedTuple):

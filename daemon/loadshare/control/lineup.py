@@ -67,7 +67,7 @@ class UnitState(NamedTuple):
 class Lineup(NamedTuple):
     """All that the later stages know."""
 
-    settings: Settings  # with the patterns in force
+    settings: Settings  # with the patterns and prices in force
     units: list[UnitState]
     now: float
     made_up_mw: float

@@ -61,6 +61,12 @@ class MillChange(NamedTuple):
     until: float
 
 
+class Price(NamedTuple):
+    value: float = 0  # of the tag; 0 while the configured price holds
+    coming: float | None = None  # about what the tag has read instead
+    lasted_s: float = 0
+
+
 class Signals(NamedTuple):
     """What we believe of one unit."""
 
@@ -82,6 +88,12 @@ class Signals(NamedTuple):
     pattern: Debounced | None = None
     mills: MillChange | None = None
     tripped_at: float | None = None
+    price: Price | None = None
+
+    @property
+    def tag_price(self) -> float:
+        """0 while the configured price holds."""
+        return self.price.value if self.price else 0.0
 
 
 class Cut(NamedTuple):
@@ -142,6 +154,7 @@ class Target(NamedTuple):
     patterns: tuple[str | None, ...] = ()  # empty if every unit has its own curves
     trial_off: bool = False
     room: str = ""  # of the room that the plan asked for, if any
+    prices: str = ""  # of those that tags give, if any
 
 
 class GridEvent(NamedTuple):

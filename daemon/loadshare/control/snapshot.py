@@ -40,6 +40,7 @@ class UnitInputs(NamedTuple):
     bias: Reading | None = None
     pattern: Reading | None = None  # as `settings.pattern_code` gives it
     pin: Reading | None = None  # the MW at which the operator wants it; 0 for none
+    fuel_price: Reading | None = None  # money per heat unit
 
     @property
     def offline(self) -> bool:

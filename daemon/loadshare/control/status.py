@@ -14,7 +14,7 @@ class Status:
     """Immutable all the way down, so it may be handed to another thread."""
 
     time_us: int  # of this cycle, by the wall clock
-    settings: Settings  # in force, patterns too; tuples with an entry per unit follow its order
+    settings: Settings  # with the patterns and prices in force; tuples by unit follow its order
     state: State
     reason: str
     alarms: tuple[Alarm, ...]

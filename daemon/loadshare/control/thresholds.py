@@ -25,6 +25,8 @@ BACKLASH = 0.0005  # share: a smaller change of a deviation is noise, and moves 
 MOST_TRIM = 0.01  # of the capacity, so that meters which all read wrong can do little harm
 LIFT = 0.1  # share: the largest step into a unit's range at a hand-over
 SHED_BEATS = 3  # the silence after which the commissioning guide has the DCS shed
+PRICE_BAND = (1 / 8, 20.0)  # of the configured: another fuel or a spike, but not a therm, a barrel or cents
+PRICE_WAIT_S, MOST_PRICE_WAIT_S = 0.6, 300.0  # over the relative change of a price: 1% must last a minute
 
 # The stack
 NOX_STEP = 0.001  # of the licence: offsets move in such steps, so that noise seldom moves a limit

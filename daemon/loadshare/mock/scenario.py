@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from loadshare.errors import InputError
+from loadshare.errors import InputError, warn
 from loadshare.settings import FLAG_ROLES, OUTPUT_ROLES, Settings
-from loadshare.settings.load import read_toml
+from loadshare.settings.file import read_toml
 from loadshare.settings.problems import Problems, unknown_key
 from loadshare.simulation.events import NORMAL, Event
 
@@ -17,21 +17,22 @@ _SUBJECTS = {
     "unit": (
         *("online", "remote", "high_limit_mw", "low_limit_mw", "bias_mw", "pin_mw", "pattern"),
         *("stuck", "runback_mw", "floor_mw", "offset_mw", "hunt_mw", "governor_mw"),
-        *("nox_bias", "scr_min_mw", "calibrate_s"),
+        *("nox_bias", "scr_min_mw", "calibrate_s", "fuel_price"),
     ),
     "tag": ("quality", "refuse_writes", *_READING_FAULTS),
 }
 _SHOWN_BY = dict.fromkeys(("nox_bias", "scr_min_mw", "calibrate_s"), "nox")
-_SHOWN_BY |= {"bias_mw": "bias", "pin_mw": "pin", "pattern": "pattern"}
+_SHOWN_BY |= {"bias_mw": "bias", "pin_mw": "pin", "pattern": "pattern", "fuel_price": "fuel_price"}
 
 
 def load_scenario(path: Path, settings: Settings) -> tuple[Event, ...]:
     """Read a scenario for this plant, reporting all its problems at once."""
     try:
-        document = read_toml(path)
+        document, misread = read_toml(path)
     except InputError as error:
         # `init` writes a plant, which is no help here.
         raise InputError(str(error).partition(" (`loadshare init`")[0]) from None
+    warn(misread)
     problems = Problems(path.parent)
     problems.extend(
         f'unknown table "{key}"; {unknown_key(key, ["event"])}' for key in document if key != "event"

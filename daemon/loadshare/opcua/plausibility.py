@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from loadshare.control.ranges import Span
+from loadshare.control.signals import price
 from loadshare.opcua.feed import Feed
 from loadshare.opcua.points import Point
 from loadshare.opcua.resolving import BY_NUMBER
@@ -22,6 +23,8 @@ class Doubt(NamedTuple):
 def doubt(point: Point, feed: Feed, settings: Settings) -> Doubt | None:
     if point.key.role in FLAG_ROLES:
         return _of_flag(point, feed)
+    if point.key.role == "fuel_price":
+        return _of_price(point, feed, settings)
     value, span = point.reading(point.first).usable, _expected(point.key, settings)
     if not value or span is None:
         return None
@@ -58,6 +61,19 @@ def _expected(key: TagKey, settings: Settings) -> Span | None:
     if key.role == "pattern":
         return None
     return (0.0 if key.role == "bias" else low, high)
+
+
+def _of_price(point: Point, feed: Feed, settings: Settings) -> Doubt | None:
+    unit, code = (
+        settings.units[settings.unit_index[point.key.unit]],
+        feed.values[point.key.unit].get("pattern"),
+    )
+    if code is not None and code.usable is not None:
+        unit = unit.under(unit.pattern_by_code.get(code.usable))
+    if why := price.fault(point.reading(point.first), unit.model.fuel_price or 0.0):
+        remedy = f"give it the scale that makes it money per {settings.heat_unit}"
+        return Doubt(f"it {why}, so the configured price would hold; {remedy}", grave=True)
+    return None
 
 
 def _of_flag(point: Point, feed: Feed) -> Doubt | None:

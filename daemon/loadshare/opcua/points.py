@@ -19,7 +19,7 @@ _LONGEST_FORECAST = 10_000
 _ANY_NUMBER = (-math.inf, math.inf)
 UNKNOWN_TYPE = "unknown"
 # Control goes on without these, so nothing that is wrong with one may cost the session.
-ASIDE_ROLES = frozenset({"nox", "fuel", "forecast"})
+ASIDE_ROLES = frozenset({"nox", "fuel", "fuel_price", "forecast"})
 # With a point, and nothing else: "1,100" could be read in two ways.
 _NUMBER_IN_TEXT = re.compile(r"\s*[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?\s*", re.ASCII)
 

@@ -36,7 +36,7 @@ class Period(NamedTuple):
 
 @dataclass
 class Analyser:
-    limit: float | None  # a reload may change it: this is the one in force at the worst reading
+    limit: float | None  # a reload or a pattern may change it: this is the one in force at the worst reading
     worst: float = 0.0  # 0 with no reading
     worst_at_s: float = 0.0
     total: Summary = field(default_factory=Summary)
@@ -60,10 +60,13 @@ class Analyser:
         for width_s, periods in self.periods.items():
             for index in range(math.floor(start_s / width_s), math.ceil(end_s / width_s)):
                 period = periods.setdefault(index, Summary())
-                period.add(
-                    found, (min(end_s, (index + 1) * width_s) - max(start_s, index * width_s)) / span_s
-                )
-                period.limit = min(filter(None, (period.limit, found.limit)), default=None)
+                share = (min(end_s, (index + 1) * width_s) - max(start_s, index * width_s)) / span_s
+                period.add(found, share)
+                # An hour on two fuels has two limits. Its mean is judged by theirs, over the same time.
+                limit = period.limit or found.limit
+                if limit and found.limit and period.read_s:
+                    limit += (found.limit - limit) * found.read_s * share / period.read_s
+                period.limit = limit
 
 
 class Licence:

@@ -9,6 +9,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from loadshare import __version__
 from loadshare.errors import InputError
+from loadshare.reasons import BASELINES, only_price
 from loadshare.report import charts, words
 from loadshare.report.charts import Chart, Series, chart, series
 from loadshare.report.tally import MISSING, Tally
@@ -41,6 +42,8 @@ def write_report(
         timeline=timeline,
         backtest=backtest,
         clock=clock,
+        baselines=BASELINES,
+        only_price=only_price,
         facts=[printable(fact) for fact in (*facts, *tally.notes)],
         damage=[printable(problem) for problem in damage],
         width=charts.WIDTH,

@@ -37,6 +37,7 @@ class _Walk:
         self._since_s, self._until_s = since_s, until_s
         self.readings = Readings(self.tally.licence, since_s, until_s)
         self.seq, self._at_s = 0, 0.0  # of the last record
+        self._patterns: dict[str, str | None] = {}  # of the last decision, for the licence in a hold
         self._lost = False  # since a gap, no record has given the state
 
     def take(self, record: Record, settings: Settings | None) -> None:
@@ -68,7 +69,7 @@ class _Walk:
                 self.close(at_s)
                 self.span = _Span(at_s, at_s, state)
             if settings is not None and "inputs" in record.body:
-                self.readings.held(at_s, at_s, settings, record.body["inputs"])
+                self.readings.held(at_s, at_s, settings.with_patterns(self._patterns), record.body["inputs"])
         self._lost &= self.span is None and record.kind != "stop"
         # A new month's `file` record may come just before the `start` that follows a crash.
         if self.span is not None and record.kind != "file":
@@ -89,7 +90,8 @@ class _Walk:
         tolerance_s = _CLOCK_STEP_S + body["solve_ms"] / 1000
         self.close(at_s - stepped_s if abs(stepped_s) > tolerance_s else at_s)
         allocation = decode_allocation(body)
-        decided = (allocation.under_patterns(settings), allocation)
+        self._patterns = dict(zip(settings.unit_index, allocation.patterns, strict=False))
+        decided = (settings.with_patterns(self._patterns), allocation)
         self.span = _Span(at_s, at_s, State[body["state"].upper()], decided, body["inputs"], offset_s)
         self.decisions += at_s >= self._since_s
 

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 from loadshare.control import Allocation, State
+from loadshare.control.saving import Saving
 from loadshare.report.licence import Licence
 from loadshare.report.timeline import Bucket, Timeline
 from loadshare.report.trial import Trial
@@ -18,7 +19,7 @@ MISSING = "record gap"
 
 @dataclass
 class Comparison:
-    """What our split takes, and what equal loading would."""
+    """What our split takes, and what its baseline would."""
 
     ours: float = 0.0
     baseline: float = 0.0
@@ -37,9 +38,21 @@ class Comparison:
 
 
 class Savings:
-    def __init__(self) -> None:
+    def __init__(self, against: str = "equal loading") -> None:
+        self.against = against
         self.heat = Comparison()
         self.money = Comparison()  # stays at zero without fuel prices
+        self.only_price = 0.0  # of the money saved
+
+    def add(self, saving: Saving, hours: float, heat_factor: float, priced: bool) -> None:
+        self.heat.add(saving.heat, saving.baseline_heat, hours * heat_factor)
+        if priced:
+            self.money.add(saving.cost, saving.baseline_cost, hours)
+            self.only_price += saving.price_pct / 100 * saving.baseline_cost * hours
+
+    @property
+    def price_pct(self) -> float:
+        return 100 * self.only_price / self.money.baseline if self.money.baseline > 0 else 0.0
 
 
 @dataclass
@@ -92,7 +105,8 @@ class Tally:
         self.missing_s = 0.0  # in gaps of the record
         self.state_s: dict[State, float] = dict.fromkeys(State, 0.0)
         self.controlled = Savings()
-        self.advised = Savings()  # while advising or on standby, when the plant did not follow us
+        # While advising or on standby, when the plant did not follow us. Two baselines are never added up.
+        self.advised, self.advised_unread = Savings("actuals"), Savings()
         self.energy_mwh = 0.0
         self.unmet_mwh = self.unmet_s = self.worst_unmet_mw = 0.0
         self.surplus_mwh = self.surplus_s = self.worst_surplus_mw = 0.0
@@ -120,10 +134,9 @@ class Tally:
         self.plant = settings.name
         self.state_s[state] += length_s
         to_our_unit = self._heat_factor(settings.heat_unit)
-        savings = self.controlled if state is State.CONTROLLING else self.advised
-        savings.heat.add(allocation.heat, allocation.baseline_heat, hours * to_our_unit)
-        if settings.priced:
-            savings.money.add(allocation.cost, allocation.baseline_cost, hours)
+        advised = self.advised if allocation.saving_against == "actuals" else self.advised_unread
+        savings = self.controlled if state is State.CONTROLLING else advised
+        savings.add(allocation.saving, hours, to_our_unit, settings.priced)
         output_mw = sum(allocation.loads_mw)
         self.energy_mwh += output_mw * hours
         second = Bucket(

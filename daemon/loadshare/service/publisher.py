@@ -43,6 +43,8 @@ class Publisher:
             demand_mw=allocation.demand_mw,
             status=allocation.solution.status,
             saving_pct=round(allocation.saving_pct, 3),
+            **({"heat_saving_pct": round(allocation.saving.heat_pct, 3)} if settings.priced else {}),
+            saving_against=allocation.saving_against,
             **{"setpoints_mw" if state is State.CONTROLLING else "advice_mw": loads},
         )
 

@@ -9,7 +9,9 @@ from loadshare.control.thresholds import TOLERANCE, pace
 from loadshare.settings import Settings, TagKey
 
 # These move all the time, so they wait for the heartbeat unless their quality changes.
-_SLOW_ROLES = frozenset({"nox", "fuel", "setpoint", "heartbeat", "dcs_heartbeat", "forecast", "frequency"})
+_SLOW_ROLES = frozenset(
+    {"nox", "fuel", "fuel_price", "setpoint", "heartbeat", "dcs_heartbeat", "forecast", "frequency"}
+)
 
 
 class Wakeups:

@@ -1,6 +1,8 @@
 """What is valid in a configuration but probably not meant."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import combinations, pairwise
 
 from cdesimplex import Unit
 from loadshare.settings.model import Settings, UnitSettings
@@ -8,9 +10,15 @@ from loadshare.settings.tables import MJ_PER_HEAT_UNIT
 
 # From an old boiler at low load to the best combined cycle.
 PLAUSIBLE_EFFICIENCY = (0.12, 0.68)
+# Oil costs up to about five times what gas does. A therm is ten times off an MMBtu, and a barrel six.
+MOST_PRICE_RATIO = 8
+# Of an incremental heat rate, between quarters of the range. The paper's U1 truly falls by 5%.
+MOST_FALL = 0.08
 
 
 def doubts(settings: Settings) -> Iterator[str]:
+    if settings.misread:
+        yield settings.misread
     if not settings.units:
         yield "there is no [[unit]], so no demand can be met"
     if settings.heat_unit not in MJ_PER_HEAT_UNIT:
@@ -19,12 +27,27 @@ def doubts(settings: Settings) -> Iterator[str]:
             "so the curves' efficiency is not checked"
         )
     for unit in settings.units:
-        for doubt in (*_efficiency(unit, settings.heat_unit), *_licence(unit), *_ramps(settings, unit)):
+        for doubt in (*_curves(unit, settings.heat_unit), *_ramps(settings, unit)):
             yield f"unit {unit.name}: {doubt}"
         yield from _patterns(unit, settings)
+    yield from _prices(settings)
     yield from _learning(settings)
     yield from _trial(settings)
     yield from _link(settings)
+
+
+def _prices(settings: Settings) -> Iterator[str]:
+    places: dict[float, str] = {}
+    for own in settings.units:
+        for unit in (own, *own.patterns):
+            if price := unit.model.fuel_price:  # a fuel that is free is so in any unit
+                places.setdefault(price, unit.name + (f', pattern "{unit.pattern}"' if unit.pattern else ""))
+    low, high = min(places, default=0.0), max(places, default=0.0)
+    if high > MOST_PRICE_RATIO * low:
+        yield (
+            f"fuel_price is {high:g} on unit {places[high]}, {high / low:.3g} times the {low:g} on unit "
+            f"{places[low]}; one may be per barrel, therm or tonne: give each per {settings.heat_unit}"
+        )
 
 
 def _learning(settings: Settings) -> Iterator[str]:
@@ -37,9 +60,9 @@ def _learning(settings: Settings) -> Iterator[str]:
 
 
 def _patterns(unit: UnitSettings, settings: Settings) -> Iterator[str]:
-    own = {*_efficiency(unit, settings.heat_unit), *_licence(unit)}
+    own = set(_curves(unit, settings.heat_unit))
     for other in unit.patterns:
-        for doubt in (*_efficiency(other, settings.heat_unit), *_licence(other)):
+        for doubt in _curves(other, settings.heat_unit):
             if doubt not in own:
                 yield f'unit {unit.name}, pattern "{other.pattern}": {doubt}'
     if unit.tags.pattern is not None and not unit.patterns:
@@ -58,6 +81,28 @@ def _trial(settings: Settings) -> Iterator[str]:
         yield (
             f"[trial]: the units may take {needed_s / 60:.0f} min to settle after a switch, so blocks of "
             f"{settings.trial.block_h:g} h understate the saving; raise block_h over {needed_s / 1800:.1f}"
+        )
+
+
+def _curves(unit: UnitSettings, heat_unit: str) -> list[str]:
+    """A curve that is implausible altogether needs no word on its slope."""
+    return [*(list(_efficiency(unit, heat_unit)) or _falling(unit.model, heat_unit)), *_licence(unit)]
+
+
+def _falling(model: Unit, heat_unit: str) -> Iterator[str]:
+    """By the mean slope of each quarter of the range, which the rounding of `heat_points` hardly moves."""
+    if model.max_mw - model.min_mw < 0.01 * model.max_mw or not model.max_mw:
+        return
+    smooth = replace(model, valve=None)
+    edges = (model.min_mw + (model.max_mw - model.min_mw) * step / 4 for step in range(5))
+    slopes = [((smooth.heat(b) - smooth.heat(a)) / (b - a), (a + b) / 2) for a, b in pairwise(edges)]
+    (high, from_mw), (low, to_mw) = max(combinations(slopes, 2), key=lambda pair: pair[0][0] - pair[1][0])
+    if high - low > MOST_FALL * abs(high):
+        yield (
+            f"its incremental heat rate falls from {high:.4g} {heat_unit}/MWh near {from_mw:.0f} MW to "
+            f"{low:.4g} near {to_mw:.0f} MW, so the split sends it to one end of its range, and a small "
+            "change of demand can swing it to the other; check the curve against a performance test, "
+            "or fit a straight line as heat_input"
         )
 
 

@@ -1,7 +1,6 @@
 """From a file to settings, reporting all its problems at once."""
 
 import dataclasses
-import tomllib
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -11,7 +10,8 @@ from zoneinfo import ZoneInfo
 from pydantic import ConfigDict, create_model
 
 from cdesimplex import ModelError, Options, Plant, Unit, Valve
-from loadshare.errors import InputError
+from loadshare.errors import InputError, warn
+from loadshare.settings.file import read_toml
 from loadshare.settings.model import Settings, UnitSettings
 from loadshare.settings.problems import Problems, unknown_key
 from loadshare.settings.tables import (
@@ -27,9 +27,7 @@ from loadshare.settings.tables import (
 )
 from loadshare.settings.tags import PlantTags
 from loadshare.settings.wiring import missing_for_live, tag_clashes
-from loadshare.text import decode
 
-MAX_BYTES = 16 * 2**20
 _TABLES = (
     "plant",
     "unit",
@@ -54,53 +52,29 @@ _SolverTable = create_model("Solver", __config__=ConfigDict(extra="forbid", stri
 
 def load(path: Path, *, live: bool | None = False) -> Settings:
     """Read a configuration. With `live` it must hold what talking to a DCS needs; None asks the file."""
-    document = read_toml(path)
+    document, misread = read_toml(path)
     if not document:
         raise InputError(f"{path} is empty; was it saved? (`loadshare init` writes a starter)")
     if live is None:
         live = "opcua" in document
     try:
-        return from_document(document, path.absolute().parent, live=live)
+        settings = from_document(document, path.absolute().parent, live=live)
     except InputError as error:
-        raise InputError(*(f"{path}: {problem}" for problem in error.problems)) from None
+        problems = [f"{path}: {problem}" for problem in error.problems]
+        raise InputError(*problems, *filter(None, [misread])) from None
+    warn(misread)
+    return dataclasses.replace(settings, misread=misread)
 
 
 def load_connection(path: Path) -> OpcUa:
     """Read `[opcua]` alone: certificates and browsing come before the units and tags are known."""
     problems = Problems(path.absolute().parent)
-    opcua = problems.read(OpcUa, read_toml(path).get("opcua", {}), "[opcua]")
+    document, misread = read_toml(path)
+    warn(misread)
+    opcua = problems.read(OpcUa, document.get("opcua", {}), "[opcua]")
     if problems or opcua is None:
         raise InputError(*(f"{path}: {problem}" for problem in problems))
     return opcua
-
-
-def read_toml(path: Path) -> dict[str, Any]:
-    try:
-        with path.open("rb") as file:
-            data = file.read(MAX_BYTES + 1)
-        if len(data) > MAX_BYTES:
-            raise InputError(f"{path} is over {MAX_BYTES // 2**20} MB; is it the right file?")
-        text = decode(data)
-    except FileNotFoundError:
-        raise InputError(
-            f"{path} does not exist; check the path (`loadshare init` writes a starter)"
-        ) from None
-    except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}") from None
-    except UnicodeError:
-        raise InputError(f"{path} is not a text file; save it as UTF-8") from None
-    try:
-        return tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path} is not valid TOML: {error}{_toml_hint(text, str(error))}") from None
-
-
-def _toml_hint(text: str, error: str) -> str:
-    if "escape" in error.lower() or "hex value" in error:
-        return "; put a path with backslashes in single quotes"
-    if any(c in line.partition("#")[0] for line in text.split("\n") for c in "\u201c\u201d\u2018\u2019\xa0"):
-        return "; the file has curly quotes or no-break spaces: retype them in a plain text editor"
-    return "; mend that line"
 
 
 def from_document(document: Mapping[str, Any], folder: Path = Path(), *, live: bool = False) -> Settings:
@@ -169,11 +143,23 @@ def _read_units(raw_units: list[Any], head: PlantTable, problems: Problems) -> t
             dropped = (raw.keys() & _CURVES) - table.model_fields_set
             problems.extend(p for p in error.problems if not any(key in p for key in dropped))
             continue
+        problems.extend(f"unit {table.name}: {problem}" for problem in _unpriced(table))
         patterns = list(_patterns(table, head, problems))
         ranges = tuple((each.pattern or "", (each.model.min_mw, each.model.max_mw)) for each in patterns)
         own, *patterns = (dataclasses.replace(each, pattern_mw=ranges) for each in (unit, *patterns))
         units[table.name] = dataclasses.replace(own, patterns=tuple(patterns))
     return tuple(units.values())
+
+
+def _unpriced(table: UnitTable) -> Iterator[str]:
+    prices = [table.fuel_price, *(p.fuel_price for p in table.pattern if p.fuel_price is not None)]
+    if table.fuel_price is None and prices[1:]:
+        yield "a pattern has a fuel_price, but the unit has none; set fuel_price on every unit"
+    elif table.tags.fuel_price is not None and not all(prices):
+        yield (
+            "tags.fuel_price needs a configured fuel_price above 0, by which it is judged and which holds "
+            "while it is bad; set the usual price on every unit"
+        )
 
 
 def _unit_settings(table: UnitTable, head: PlantTable) -> UnitSettings:

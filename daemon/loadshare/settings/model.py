@@ -1,7 +1,7 @@
 """The settings as the rest of the program sees them."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -14,7 +14,7 @@ from loadshare.settings.tags import PlantTags, Tag, TagKey, UnitTags, pattern_co
 
 _SWAP_PACE = 0.4  # of a ramp
 _BOILER_MIN = 15  # for the heat stored in a boiler to even out
-_MOST_PATTERNED = 64
+_MOST_VARIANTS = 32
 _SECRET_KEYS = ("username", "password_file", "private_key")
 
 
@@ -33,6 +33,12 @@ class UnitSettings:
     def under(self, pattern: str | None) -> "UnitSettings":
         """The unit under a pattern; itself for a value that it has no table for."""
         return next((unit for unit in self.patterns if unit.pattern == pattern), self)
+
+    def at_price(self, price: float | None) -> "UnitSettings":
+        """With another fuel price. A unit that has none keeps none."""
+        if not price or self.model.fuel_price in (None, price):
+            return self
+        return replace(self, model=replace(self.model, fuel_price=price))
 
     @cached_property
     def pattern_by_code(self) -> dict[float, str | None]:
@@ -71,22 +77,33 @@ class Settings:
     learning: Learning = field(default_factory=Learning)
     timezone: ZoneInfo | None = None  # the clock of times that name none
     learnt: tuple[str, ...] = ()  # the curves, here and in the document, that are no longer as configured
+    misread: str | None = field(default=None, compare=False)  # why the file's text may be garbled
 
     def with_patterns(self, values: Mapping[str, str | None]) -> "Settings":
         """The plant with these units' patterns in force. Asked again, it gives the same object."""
         units = tuple(unit.under(values.get(unit.name)) for unit in self.units)
         key = tuple(unit.pattern for unit in units)
-        if key == tuple(unit.pattern for unit in self.units):
+        return (
+            self if key == tuple(unit.pattern for unit in self.units) else self._variant(key, lambda: units)
+        )
+
+    def with_prices(self, prices: Sequence[float | None]) -> "Settings":
+        """Likewise with a fuel price for each unit, where None or 0 leaves its own. Patterns come first."""
+        if not any(prices):
             return self
-        if key not in self._patterned:
-            if len(self._patterned) >= _MOST_PATTERNED:
-                self._patterned.clear()
+        return self._variant(tuple(prices), lambda: tuple(map(UnitSettings.at_price, self.units, prices)))
+
+    def _variant(self, key: object, make_units: Callable[[], tuple[UnitSettings, ...]]) -> "Settings":
+        if (variant := self._variants.get(key)) is None:
+            if len(self._variants) >= _MOST_VARIANTS:
+                self._variants.clear()
+            units = make_units()
             plant = replace(self.plant, units=tuple(unit.model for unit in units))
-            self._patterned[key] = replace(self, plant=plant, units=units)
-        return self._patterned[key]
+            variant = self._variants[key] = replace(self, plant=plant, units=units)
+        return variant
 
     @cached_property
-    def _patterned(self) -> dict[tuple[str | None, ...], "Settings"]:
+    def _variants(self) -> dict[object, "Settings"]:
         return {}
 
     @cached_property
@@ -120,9 +137,14 @@ class Settings:
         return 60 * (max(minutes, default=0.0) + _BOILER_MIN)
 
     @cached_property
+    def prices(self) -> tuple[float, ...]:
+        """Of each unit's fuel; empty if the plant has none."""
+        return tuple(price for unit in self.units if (price := unit.model.fuel_price) is not None)
+
+    @property
     def priced(self) -> bool:
         """Whether the objective is money rather than heat."""
-        return any(unit.model.fuel_price is not None for unit in self.units)
+        return bool(self.prices)
 
     @cached_property
     def mapped_tags(self) -> dict[TagKey, Tag]:

@@ -105,6 +105,8 @@ class PatternTable(Table):
     valve: ValveTable | None = None
     zones: Pairs = ()
     nox: Polynomial | None = None
+    nox_limit: Positive | None = None
+    fuel_price: Number | None = None
     ramp_up_mw_per_min: Positive | None = None
     ramp_down_mw_per_min: Positive | None = None
 

@@ -148,6 +148,7 @@ class UnitTags(Table):
     bias: Tag | None = None
     pin: Tag | None = None
     fuel: Tag | None = None
+    fuel_price: Tag | None = None
     pattern: Tag | None = None
     setpoint: Tag | None = None
     advice: Tag | None = None

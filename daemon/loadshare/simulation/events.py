@@ -32,6 +32,7 @@ class Event(Table):
     low_limit_mw: NonNegative | None = None
     bias_mw: Finite | None = None
     pin_mw: NonNegative | None = None
+    fuel_price: Finite | None = None
     pattern: StrictInt | StrictStr | None = None
     stuck: StrictBool | None = None
     runback_mw: NonNegative | None = None
@@ -65,6 +66,7 @@ class Event(Table):
         for unit in settings.units:
             if unit.name == self.unit:
                 normal["low_limit_mw"], normal["high_limit_mw"] = unit.widest_mw
+                normal["fuel_price"] = unit.model.fuel_price
                 normal["pattern"] = unit.patterns[0].pattern if unit.patterns else 0
         undone = {key: value for key, value in normal.items() if getattr(self, key) is not None}
         if self.reads is not None:
@@ -85,6 +87,7 @@ NORMAL: dict[str, Any] = {
     "low_limit_mw": None,
     "bias_mw": 0,
     "pin_mw": 0,
+    "fuel_price": None,
     "pattern": None,
     "stuck": False,
     "runback_mw": 1e9,

@@ -19,7 +19,9 @@ class Generator(Boiler):
     def __init__(self, unit: UnitSettings, values: Mapping[TagKey, float], *, ramps: bool) -> None:
         super().__init__(unit, ramps=ramps)
         self.model, self._unit, self._values = unit.model, unit, values
-        self.pattern, self.pin = TagKey(unit.name, "pattern"), TagKey(unit.name, "pin")
+        self.pattern, self.pin, self.price = (
+            TagKey(unit.name, role) for role in ("pattern", "pin", "fuel_price")
+        )
         self.online, self.remote, self.setpoint, self.advice, self.high_limit, self.low_limit, self.bias = (
             TagKey(unit.name, role)
             for role in ("online", "remote", "setpoint", "advice", "high_limit", "low_limit", "bias")
@@ -101,6 +103,7 @@ class Generator(Boiler):
             self.low_limit: event.low_limit_mw,
             self.bias: event.bias_mw,
             self.pin: event.pin_mw,
+            self.price: event.fuel_price,
             self.pattern: None if event.pattern is None else pattern_code(event.pattern),
             self.remote: event.remote,
             self.online: event.online,

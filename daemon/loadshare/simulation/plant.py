@@ -70,6 +70,7 @@ class Plant:
             unit = self.units[each.name]
             self._set(unit.low_limit, each.widest_mw[0])
             self._values[unit.online] = self._values[unit.remote] = True
+            self._set(unit.price, each.model.fuel_price or 0.0)
             if each.tags.pattern is not None and each.patterns:
                 self._set(unit.pattern, pattern_code(each.patterns[0].pattern))
         self.rest_at(self._middle_loads())

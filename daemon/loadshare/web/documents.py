@@ -9,7 +9,7 @@ from loadshare import __version__
 from loadshare.audit.format import format_time
 from loadshare.conditions import Alarm, alarm_word, remedies
 from loadshare.control.status import Status
-from loadshare.reasons import RUNGS, plainly
+from loadshare.reasons import RUNGS, only_price, plainly
 from loadshare.web import figures
 from loadshare.web.monitor import Monitor
 from loadshare.web.outlook import plan_figures
@@ -31,6 +31,7 @@ def page_json(monitor: Monitor) -> bytes:
             "heat_unit": settings.heat_unit,
             "priced": settings.priced,
             "saved_per_h": allocation and allocation.baseline_cost - allocation.cost,
+            "only_price": allocation and only_price(allocation.saving.price_pct),
             "found_by": allocation and allocation.solution.found_by,
             "plan": plan_figures(status, whole=True),
             "nox_average_limit": settings.plant.nox_average_limit,
@@ -98,6 +99,8 @@ def _decision(status: Status) -> dict[str, Any] | None:
         **figures.capability(status),
         "trial_off": allocation.trial_off,
         "saving_pct": allocation.saving_pct,
+        "heat_saving_pct": allocation.saving.heat_pct,
+        "saving_against": allocation.saving_against,
         "saving_kind": figures.saving_kind(status),
     }
 

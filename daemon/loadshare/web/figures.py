@@ -38,6 +38,7 @@ class UnitFigures(NamedTuple):
     mode: str | None
     deviation_mw: float | None
     pin_mw: float | None
+    fuel_price: float | None
     held_by: str | None
     incremental_cost: float | None
     why: str | None
@@ -141,6 +142,7 @@ def units(status: Status) -> Iterator[UnitFigures]:
             allocation.modes[index] if allocation else role,
             deviation_mw,
             _value(status, inputs.pin),
+            unit.model.fuel_price,
             *(reason or (None, None, None)),
         )
 

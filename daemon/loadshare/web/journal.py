@@ -18,6 +18,7 @@ _TRIGGERS = {
     "start": "New state",
     "demand": "Demand changed",
     "pattern": "Mill pattern",
+    "price": "Fuel price",
     "trial": "Trial block",
     "plan": "Room for the forecast",
     "tick": "Schedule",

@@ -96,8 +96,11 @@ def _plant(status: Status) -> Iterator[Metric]:
         yield _single("trial_off", "1 in an off block of the trial.", allocation.trial_off)
         for name, value in figures.capability(status).items():
             yield _single(name, _CAPABILITY[name], value)
-        saving = [((figures.saving_kind(status),), allocation.saving_pct / 100)]
-        yield _gauge("saving_ratio", "The modelled saving against equal loading.", ("kind",), saving)
+        kind, saving = (figures.saving_kind(status),), allocation.saving
+        text = "Modelled: against equal loading if applied, and against any actuals if potential."
+        yield _gauge("saving_ratio", text, ("kind",), [(kind, saving.pct / 100)])
+        text = "The same in heat, whatever the fuel prices."
+        yield _gauge("heat_saving_ratio", text, ("kind",), [(kind, saving.heat_pct / 100)])
 
 
 def _units(status: Status) -> Iterator[Metric]:

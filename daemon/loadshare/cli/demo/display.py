@@ -13,6 +13,7 @@ from rich.text import Text
 from loadshare.cli.output import say, table
 from loadshare.control import Allocation, State
 from loadshare.control.status import Status
+from loadshare.reasons import BASELINES
 from loadshare.web import figures
 
 _COLUMNS = ("Unit", "Setpoint", "Actual", "Base point", "Regulation", "NOx g/m3", "Held by")
@@ -80,9 +81,11 @@ def _output(status: Status) -> str:
 
 
 def _saving(status: Status, allocation: Allocation) -> str:
-    saved = max(0.0, allocation.baseline_heat - allocation.heat)
-    per_hour = f"{status.settings.heat_unit}/h"
-    return f"heat saved against equal loading {saved:,.0f} {per_hour} ({allocation.saving_pct:.2f}%)"
+    saving, baseline = allocation.saving, BASELINES[allocation.saving_against]
+    amount = (
+        f"{saving.baseline_heat - saving.heat:z,.0f} {status.settings.heat_unit}/h ({saving.heat_pct:z.2f}%)"
+    )
+    return f"heat {'saved' if status.state is State.CONTROLLING else 'on offer'} against {baseline} {amount}"
 
 
 def _rows(status: Status) -> Iterator[list[str]]:

@@ -3,18 +3,24 @@
 from loadshare.control import thresholds as t
 from loadshare.control.memory import Debounced, Memory, Signals, UnitMemory
 from loadshare.control.ranges import beyond
-from loadshare.control.signals import deviation, meter, pattern, stack
+from loadshare.control.signals import deviation, meter, pattern, price, stack
 from loadshare.control.signals.delay import debounced, lagged
 from loadshare.control.snapshot import Reading, Snapshot, UnitInputs
 from loadshare.settings import Settings, UnitSettings
 
 
+def in_force(configured: Settings, memory: Memory) -> Settings:
+    """The settings under the patterns and prices of the cycle that left `memory`."""
+    settings = pattern.selected(configured, [unit.signals.pattern for unit in memory.units])
+    return settings.with_prices([unit.signals.tag_price for unit in memory.units])
+
+
 def read_signals(
     configured: Settings, memory: Memory, snapshot: Snapshot, now: float
 ) -> tuple[Settings, Memory]:
-    """The settings with the patterns in force, and the memory with this cycle's signals."""
+    """The settings with the patterns and prices in force, and the memory with this cycle's signals."""
     if snapshot.waiting is not None:
-        return pattern.in_force(configured, memory), memory._replace(at=now)
+        return in_force(configured, memory), memory._replace(at=now)
     seconds, pairs = max(0.0, now - memory.at), list(zip(snapshot.units, memory.units, strict=True))
     codes = [pattern.read(inputs.pattern, before.signals.pattern, seconds) for inputs, before in pairs]
     settings, paused = pattern.selected(configured, codes), memory.paused_at is not None
@@ -22,7 +28,10 @@ def read_signals(
     for unit, own, code, (inputs, before) in zip(settings.units, configured.units, codes, pairs, strict=True):
         signals, off_mw = _read(settings, unit, inputs, before, paused, now, seconds)
         if code is not None:
-            signals = signals._replace(pattern=code, mills=pattern.mill_change(own, before, code, now, pace))
+            mills = pattern.mill_change(
+                own, before, code, signals.tag_price or unit.model.fuel_price, now, pace
+            )
+            signals = signals._replace(pattern=code, mills=mills)
         read.append((signals, off_mw))
         if off_mw is not None:
             moved_mw = (signals.load_mw or 0.0) - (signals.smooth_mw or 0.0)
@@ -43,6 +52,7 @@ def read_signals(
             )
             signals = signals._replace(deviation_mw=mw, steady_deviation_mw=steady_mw, deviating=deviating)
         units.append(UnitMemory(signals._replace(counted=counted) if counted else signals, *before[1:]))
+    settings = settings.with_prices([unit.signals.tag_price for unit in units])
     return settings, memory._replace(at=now, units=tuple(units), grid_event=event)
 
 
@@ -88,6 +98,7 @@ def _read(
         bias=_order(inputs.bias, old.bias, seconds),
         pin=_order(inputs.pin, old.pin, seconds),
         tripped_at=old.tripped_at,
+        price=price.read(inputs.fuel_price, model.fuel_price, old.price, seconds),
     )
     return signals, None if band is None or metered_mw is None else beyond(metered_mw, band)
 

@@ -40,7 +40,7 @@ def find_target(
     old, units, pace = memory.target, lineup.units, t.economy_pace(lineup.settings)
     biases, patterns = tuple(unit.bias_mw for unit in units), tuple(unit.config.pattern for unit in units)
     rooms = [mw for unit in units for mw in unit.room_mw if unit.steered]
-    limits = [lineup.average_limit or 0.0]
+    limits, prices = [lineup.average_limit or 0.0], [unit.signals.tag_price for unit in units]
     for unit in units:
         waits = bool(unit.setpoint.dwell_until) + lineup.hunts(unit) + 4 * bool(unit.signals.mills)
         limits += chain((unit.nox_offset, unit.made_up_mw, waits), *unit.allowed)
@@ -51,6 +51,7 @@ def find_target(
         patterns=patterns if any(patterns) else (),
         trial_off=snapshot.trial_off,
         room=_digest(rooms) if any(rooms) else "",
+        prices=_digest(prices) if any(prices) else "",
     )
     if new.biases_mw != old.biases_mw:
         new = new._replace(least_swap=1.0)
@@ -85,6 +86,8 @@ def _change(lineup: Lineup, old: Target, new: Target, demand_mw: float) -> str |
         return "pattern"
     if old.trial_off != new.trial_off:
         return "trial"
+    if old.prices != new.prices:
+        return "price"
     if (old.limits, old.lineup, old.biases_mw) != (new.limits, new.lineup, new.biases_mw):
         return "units"
     pairs, demand_moved = zip(lineup.units, old.loads_mw, strict=True), abs(demand_mw - old.demand_mw)

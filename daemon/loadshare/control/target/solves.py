@@ -31,10 +31,15 @@ class Split(NamedTuple):
 
 
 class Solves:
-    """The solves of one cycle. They share one budget, and their work is kept so that a replay repeats it."""
+    """The solves of one cycle. They share one budget, and their work is kept so that a replay repeats it.
 
-    def __init__(self, lineup: Lineup, total_mw: float, recorded: Sequence[Work]) -> None:
-        self.lineup, self.total_mw, self._recorded = lineup, total_mw, iter(recorded)
+    `hurried` ones only give a figure, and get what a solve does once the budget is spent.
+    """
+
+    def __init__(
+        self, lineup: Lineup, total_mw: float, recorded: Sequence[Work], hurried: bool = False
+    ) -> None:
+        self.lineup, self.total_mw, self._recorded, self._hurried = lineup, total_mw, iter(recorded), hurried
         self._plant = lineup.settings.plant
         if lineup.average_limit != self._plant.nox_average_limit:
             self._plant = replace(self._plant, nox_average_limit=lineup.average_limit)
@@ -52,9 +57,9 @@ class Solves:
     def run(self, bands: list[Band], near_mw: Sequence[float] = (), less_mw: float = 0.0) -> Split:
         """`near_mw` is a warm start, and `less_mw` the part of the total that is known to be out of reach."""
         units, options = self.lineup.units, self.lineup.settings.solver
-        if self.work:
-            left_ms = max(options.budget_ms - self.spent_ms, options.budget_ms / 10)
-            options = replace(options, budget_ms=left_ms)
+        if self.work or self._hurried:
+            left_ms = 0.0 if self._hurried else options.budget_ms - self.spent_ms
+            options = replace(options, budget_ms=max(left_ms, options.budget_ms / 10))
         # What an offline unit still makes counts, but its curves do not apply.
         offline = {u.config.name: u.counted_mw for u in units if u.inputs.offline}
         result = solve(

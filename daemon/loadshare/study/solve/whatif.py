@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from cdesimplex import ModelError, Result, solve
 from loadshare.control import equal_loading
-from loadshare.control.baseline import saving_pct
+from loadshare.control.saving import Saving
 from loadshare.errors import InputError
 from loadshare.settings import Settings, UnitSettings, pattern_key
 from loadshare.settings.problems import unknown_key
@@ -18,12 +18,8 @@ MOST_STEPS = 10_000
 class Answer(NamedTuple):
     result: Result
     offline: tuple[str, ...]
-    baseline: float
+    saving: Saving
     pin_cost: float | None = None  # None with no pin, or where the pins change the total
-
-    @property
-    def saving_pct(self) -> float:
-        return saving_pct(self.result.objective, self.baseline)
 
     @property
     def pinned(self) -> bool:
@@ -32,7 +28,8 @@ class Answer(NamedTuple):
     def as_json(self) -> dict[str, Any]:
         fields = {key: value for key, value in asdict(self.result).items() if key != "work"}
         pinned = {"pin_cost": self.pin_cost} if self.pinned else {}
-        return {**fields, "baseline": self.baseline, "saving_pct": self.saving_pct, **pinned}
+        saved = {"saving_pct": self.saving.pct, "heat_saving_pct": self.saving.heat_pct}
+        return {**fields, "baseline": self.saving.baseline_cost, **saved, **pinned}
 
     def warnings(self) -> Iterator[str]:
         result = self.result
@@ -126,15 +123,15 @@ class WhatIf:
         ours = [result.allocation_mw[unit.name] for unit in self._running]
         ranges = [unit.allowed_mw(*self._pins.get(unit.name, ())) for unit in self._running]
         equal = equal_loading(ranges, ours, self._keeps_average)
-        baseline = sum(unit.cost(mw) for unit, mw in zip(self._running, equal, strict=True))
+        saving = Saving.between(self._running, ours, equal)
         if not self._pins:
-            return Answer(result, self._offline, float(baseline))
+            return Answer(result, self._offline, saving)
         free = self._solve(demand_mw, pinned=False)
         others = [name for name in result.binding if name.rpartition(".")[0] not in self._pins]
         result = replace(result, binding=(*(f"{name}.pin" for name in self._pins), *others))
         same_total = abs(result.imbalance_mw - free.imbalance_mw) < 1e-3
         cost = max(0.0, result.objective - free.objective) if same_total else None
-        return Answer(result, self._offline, float(baseline), cost)
+        return Answer(result, self._offline, saving, cost)
 
     def steps(self, step_mw: float) -> list[float]:
         """Both ends of the plant's range, and each multiple of the step between them."""

@@ -75,7 +75,7 @@ function range({ decision, nox_average_limit }) {
   return tile("reach", "Range now", span, "MW", [ramps, average].filter(Boolean).join("; "));
 }
 
-function saving({ decision, saved_per_h, priced, heat_unit }) {
+function saving({ decision, saved_per_h, only_price, priced, heat_unit }) {
   if (!decision || saved_per_h === null) return tile("saving", "Modelled saving", UNKNOWN, "", "no allocation");
   const amount = (value) => rounded(Number(value.toFixed(2)) + 0).replace("-", "−");
   const rate = (per_h) => {
@@ -86,9 +86,11 @@ function saving({ decision, saved_per_h, priced, heat_unit }) {
   };
   const applied = decision.saving_kind === "applied";
   const label = applied ? "Modelled saving" : "Potential saving, modelled";
-  const note = `${rate(saved_per_h)} against equal loading${applied ? "" : ", if the targets were followed"}`;
+  const baseline = decision.saving_against === "actuals" ? "the loads that are read" : "equal loading";
+  const heat = priced ? `, and ${fixed(decision.heat_saving_pct, 2)}% in heat,` : "";
+  const note = `${rate(saved_per_h)}${heat} against ${baseline}${applied ? "" : ", if the targets were followed"}`;
   const pins = decision.pin_cost ? `; the pins cost ${rate(decision.pin_cost)}` : "";
-  return tile("saving", label, fixed(decision.saving_pct, 2), "%", note + pins);
+  return tile("saving", label, fixed(decision.saving_pct, 2), "%", [note + pins, only_price].filter(Boolean).join(". "));
 }
 
 function proof({ decision, found_by, plan }) {

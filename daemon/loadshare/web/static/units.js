@@ -55,7 +55,7 @@ function row(unit, zones, rungs) {
   return html(
     "tr",
     { class: unit.role === "offline" && "offline" },
-    html("th", { class: "name", scope: "row" }, unit.name, pattern(unit)),
+    html("th", { class: "name", scope: "row" }, unit.name, pattern(unit), price(unit)),
     cell("role", "Mode", mode(unit.mode)),
     html("td", { class: "range" }, range(unit, zones)),
     load("actual", "Actual", fixed(unit.actual_mw)),
@@ -84,6 +84,8 @@ function barriers(unit, zones) {
 }
 
 const pattern = (unit) => unit.pattern !== null && html("small", { class: "pattern" }, `pattern ${unit.pattern}`);
+
+const price = ({ fuel_price }) => fuel_price !== null && html("small", { class: "price" }, `fuel at ${rounded(fuel_price, 4)}`);
 
 function mode(name) {
   if (name === null) return UNKNOWN;
