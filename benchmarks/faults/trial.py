@@ -7,6 +7,7 @@ from benchmarks.faults.judge import Judge, Scan
 from benchmarks.faults.outcome import Outcome
 from benchmarks.faults.peer import EqualLoading
 from benchmarks.faults.plants import load, site
+from benchmarks.faults.prices import add_prices
 from benchmarks.faults.rough import RoughPlant
 from benchmarks.faults.story import story
 from loadshare.control import Decision, Grid, State
@@ -26,6 +27,7 @@ class Trial:
         self._chance, self._length_s = random.Random(seed), 60 * minutes
         self.site = site(self._chance, heartbeat_s)
         self.story = story(self._chance, self.site, self._length_s)
+        add_prices(seed, self.site, self.story, self._length_s)
         self._document, self._reloads = self.site.document, list(self.story.reloads)
         self._settings = settings = from_document(self._document)
         self._grids = grids = {name: Grid(*node) for name, node in self.site.nodes.items()}
