@@ -249,3 +249,13 @@ def test_a_garbled_comment_is_harmless_and_an_unreadable_file_names_its_line(rea
     assert read(REFERENCE.replace("g/m3", "мг/м3").encode("cp1251")).misread is None
     with pytest.raises(InputError, match="line 4 is not UTF-8; convert"):
         read(named("東京、大阪", "cp932"))
+
+
+@pytest.mark.parametrize("typed", ["mj", " MJ.", "\uff2d\uff2a"])
+def test_a_known_heat_unit_is_recognised_however_it_is_typed(typed):
+    assert plant(plant={"heat_unit": typed}).heat_unit == "MJ"
+
+
+def test_a_file_pasted_with_its_code_fence_is_told_so(read):
+    with pytest.raises(InputError, match="remove the lines of backticks"):
+        read(f"```toml\n{REFERENCE}```".encode())

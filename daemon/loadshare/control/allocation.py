@@ -28,9 +28,11 @@ def allocation_of(
     # Equal loading could no more move a unit that deviates, or that is pinned, than we can.
     ranges = [u.ranges if u.mode is Mode.STEERED else ((mw, mw),) for u, mw in zip(units, loads, strict=True)]
     equal = equal_loading(ranges, loads, lambda mws: lineup.excess(mws, limit) <= 0)
-    against_equal = Saving(*_heat_and_cost(lineup, loads), *_heat_and_cost(lineup, equal))
-    solves = Solves(lineup, sum(step.loads_mw), recorded[len(found.work) :], hurried=True)
-    as_read = None if state is State.CONTROLLING else _as_read(solves, found)
+    against_equal, as_read = Saving(*_heat_and_cost(lineup, loads), *_heat_and_cost(lineup, equal)), None
+    if state is not State.CONTROLLING:
+        solves = Solves(lineup, sum(target.loads_mw), recorded[len(found.work) :], hurried=True)
+        as_read = _as_read(solves, found)
+        found = found._replace(work=(*found.work, *solves.work), solve_ms=found.solve_ms + solves.spent_ms)
     return Allocation(
         trigger,
         target.demand_mw,
@@ -44,8 +46,8 @@ def allocation_of(
         *(as_read or (against_equal.baseline_heat, against_equal.baseline_cost)),
         tuple(map(UnitState.nox_at, units, loads)),
         found.solution,
-        (*found.work, *solves.work),
-        found.solve_ms + solves.spent_ms,
+        found.work,
+        found.solve_ms,
         target.sustained_mw,
         step.regulation_mw,
         step.deferred,

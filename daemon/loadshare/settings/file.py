@@ -59,6 +59,8 @@ def _read_text(path: Path) -> tuple[str, str | None]:
 def _hint(text: str, error: str) -> str:
     if "escape" in error.lower() or "hex value" in error:
         return "; put a path with backslashes in single quotes"
+    if text.lstrip().startswith("```"):
+        return "; remove the lines of backticks that were copied with it"
     if any(c in line.partition("#")[0] for line in text.split("\n") for c in "\u201c\u201d\u2018\u2019\xa0"):
         return "; the file has curly quotes or no-break spaces: retype them in a plain text editor"
     return "; mend that line"

@@ -4,6 +4,7 @@ The curves and limits of a unit are only typed here: `cdesimplex` judges their v
 """
 
 import os
+import unicodedata
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Annotated, Literal, Self
@@ -72,7 +73,8 @@ class PlantTable(Table):
     @field_validator("heat_unit")
     @classmethod
     def _usual_case(cls, value: str) -> str:
-        return next((known for known in MJ_PER_HEAT_UNIT if known.lower() == value.strip().lower()), value)
+        plain = unicodedata.normalize("NFKC", value).strip(" .").lower()
+        return next((known for known in MJ_PER_HEAT_UNIT if known.lower() == plain), value)
 
 
 class ValveTable(Table):

@@ -2,19 +2,15 @@
 
 from loadshare.control import thresholds as t
 from loadshare.control.memory import Price
-from loadshare.control.ranges import Span, clamp
+from loadshare.control.ranges import clamp
 from loadshare.control.snapshot import Reading
-
-
-def plausible(configured: float) -> Span:
-    return configured * t.PRICE_BAND[0], configured * t.PRICE_BAND[1]
 
 
 def fault(reading: Reading, configured: float) -> str | None:
     """Why the reading cannot stand for the configured price, to follow the tag's name."""
     if reading.usable is None:
         return reading.fault
-    low, high = plausible(configured)
+    low, high = (configured * part for part in t.PRICE_BAND)
     return None if low <= reading.usable <= high else f"is outside the plausible {low:.4g} to {high:.4g}"
 
 
