@@ -59,6 +59,49 @@ def test_ramps_limit_each_interval(tmp_path, demands, unmet_mwh):
     )
 
 
+@pytest.mark.parametrize(
+    ("keys", "demands", "minutes", "not_met_h"),
+    [
+        ({}, [400, 180, 650], 30, 1),
+        ({"zones": [[110, 290]]}, [340, 340], 30, 1),
+        ({"response": {"delay_s": 30, "lag_s": 60}}, [300, 400, 300], 5, 0),
+        ({"ramp_up_mw_per_min": 5}, [200, *[330] * 5], 5, 0),  # 10 minutes behind
+        (
+            {"ramp_up_mw_per_min": 1},
+            [200, *[300] * 12],
+            5,
+            25 / 60,
+        ),  # far off for 40 minutes, of which 15 are brief
+    ],
+)
+def test_only_a_miss_that_ramps_and_lags_briefly_explain_counts_as_met(
+    tmp_path, keys, demands, minutes, not_met_h
+):
+    result = backtest(two_units(**keys), demand_file(tmp_path, demands, minutes=minutes))
+    assert result["hours_not_met"] == pytest.approx(not_met_h)
+
+
+def test_a_demand_that_was_not_met_gives_no_saving_and_is_said_first(tmp_path):
+    config, report = tmp_path / "plant.toml", tmp_path / "report.html"
+    unit = '[[unit]]\nname = "{}"\nmin_mw = 100\nmax_mw = 300\nheat_rate = [{}]\nfuel_price = {}\n'
+    slow = "ramp_down_mw_per_min = 0.5\n"
+    config.write_text(unit.format("A", 8000, 14) + slow + unit.format("B", 10_000, 4) + slow)
+    # 100 + 300 MW against 200 + 200. Then B comes down by 30 MW an hour, and the saving it keeps is none.
+    text = loadshare(
+        "backtest", config, demand_file(tmp_path, [400, 200], minutes=60), *COLUMNS, "--report", report
+    ).stdout
+    said = "The demand was not met for 1 h, 50% of the time: the units made 170 MWh too much."
+    assert text.splitlines()[1].startswith(said)
+    assert next(line for line in text.splitlines() if line.startswith("Fuel cost")).split()[-2] == "7,200,000"
+    assert "Price alone gives" in text
+    assert report.read_text().index(said) < report.read_text().index("Modelled saving")
+
+
+def test_a_demand_that_steps_far_each_hour_is_no_reason_to_let_go(tmp_path):
+    result = backtest(two_units(), demand_file(tmp_path, [200, 240, 280, 320, 360, 400], minutes=60))
+    assert (result["intervals"], result["intervals_held"]) == (6, 0)
+
+
 def test_the_licence_binds_on_both_sides(tmp_path):
     # A may not pass 200 MW, so equal loading shares 100 to 200 MW with B's 100 to 300 MW.
     result = backtest(two_units(plant={"nox_limit": 0.8}), demand_file(tmp_path, [350, 350]))

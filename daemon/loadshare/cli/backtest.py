@@ -43,6 +43,7 @@ def backtest(
     """What the plant would have saved against equal loading over a demand history."""
     from loadshare.historian import Export
     from loadshare.historian.history import read_history
+    from loadshare.reasons import only_price
     from loadshare.report import write_report
     from loadshare.settings import load
     from loadshare.study.backtest import summary
@@ -71,20 +72,23 @@ def backtest(
         result = run_backtest(settings, history, advance, add_row, ahead)
     if trace:
         note(f"wrote {trace}")
+    first = list(summary.not_met(history, result))
     left_out = [*summary.left_out(history, result), *(ahead.notes() if ahead else ())]
     if report:  # first, since a closed pipe ends the printing
         source = f'column "{demand}" of {export.file_names}' + (f", times {scale:g}" if scale else "")
         facts = [f"{result.intervals:,} intervals from {source}, on {config.name}", *left_out, *history.notes]
-        write_report(report, result.tally, backtest=True, clock=history.clock.name, facts=facts)
+        write_report(report, result.tally, backtest=True, clock=history.clock.name, facts=facts, first=first)
         note(f"wrote {report}")
     if as_json:
-        for line in left_out:
+        for line in (*first, *left_out):
             note(f"note: {line}")
         print_json(summary.as_json(settings, history, result))
     else:
-        for line in (summary.heading(history, result), *left_out, ""):
+        for line in (summary.heading(history, result), *first, *left_out, ""):
             say(line)
         print_table(summary.SAVING_HEADERS, summary.saving_rows(settings, result.tally))
+        if sentence := only_price(result.tally.controlled.price_pct):
+            say(sentence)
         say()
         print_table(summary.UNIT_HEADERS, summary.unit_rows(result.tally))
         say()

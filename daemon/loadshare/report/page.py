@@ -21,9 +21,19 @@ _AVERAGE = "the plant's average"
 
 
 def write_report(
-    path: Path, tally: Tally, *, backtest: bool, clock: str, facts: Sequence[str], damage: Sequence[str] = ()
+    path: Path,
+    tally: Tally,
+    *,
+    backtest: bool,
+    clock: str,
+    facts: Sequence[str],
+    damage: Sequence[str] = (),
+    first: Sequence[str] = (),
 ) -> None:
-    """`clock` names the time zone, `facts` say where the figures come from, and `damage` what they lack."""
+    """`clock` names the time zone, `facts` say where the figures come from, and `damage` what they lack.
+
+    `first` is what a reader must know before any figure.
+    """
     timeline, licence = tally.timeline, tally.licence
     states = {state.label: seconds for state, seconds in tally.state_s.items()}
     states |= {MISSING: tally.missing_s} if tally.missing_s else {}
@@ -46,6 +56,7 @@ def write_report(
         only_price=only_price,
         facts=[printable(fact) for fact in (*facts, *tally.notes)],
         damage=[printable(problem) for problem in damage],
+        first=first,
         width=charts.WIDTH,
         spark=_SPARK,
         time_ticks=charts.time_ticks(timeline),

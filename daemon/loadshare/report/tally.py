@@ -12,7 +12,7 @@ from loadshare.settings import Settings
 from loadshare.settings.tables import MJ_PER_HEAT_UNIT
 
 # The solver's own tolerances: less than this is rounding, not a miss.
-_MET_WITHIN_MW = 1e-3
+MET_WITHIN_MW = 1e-3
 _KEPT_WITHIN = 1e-6
 MISSING = "record gap"
 
@@ -166,11 +166,11 @@ class Tally:
         return 1.0
 
     def _add_imbalance(self, mw: float, length_s: float) -> float:
-        if mw > _MET_WITHIN_MW:
+        if mw > MET_WITHIN_MW:
             self.unmet_mwh += mw * length_s / 3600
             self.unmet_s += length_s
             self.worst_unmet_mw = max(self.worst_unmet_mw, mw)
-        elif mw < -_MET_WITHIN_MW:
+        elif mw < -MET_WITHIN_MW:
             self.surplus_mwh -= mw * length_s / 3600
             self.surplus_s += length_s
             self.worst_surplus_mw = max(self.worst_surplus_mw, -mw)

@@ -6,14 +6,18 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 
 from loadshare.control import Allocation, equal_loading
+from loadshare.control.saving import Saving
+from loadshare.control.supervisor.outcome import Watch
+from loadshare.control.thresholds import regulation_mw
 from loadshare.errors import InputError
 from loadshare.historian.history import History
-from loadshare.report import Tally
+from loadshare.report.tally import MET_WITHIN_MW, Tally
 from loadshare.settings import Settings
 from loadshare.simulation import DEMAND, ClosedLoop, Plant
 from loadshare.study.backtest.forecast import LookAhead
 
 _RUN_UP_S = 7 * 86_400.0  # enough for any ramp to reach the first interval's split
+_BRIEF_S = 900.0  # for which ramps and lags may explain a miss of the demand
 
 
 @dataclass(frozen=True)
@@ -21,6 +25,7 @@ class Backtest:
     tally: Tally
     intervals: int  # that were allocated
     held: Counter[str]  # intervals by reason
+    not_met_s: float  # in which the demand was not met, so that they give no saving
 
 
 def run_backtest(
@@ -44,7 +49,7 @@ def run_backtest(
     plant.rest_at([unit.model.min_mw for unit in settings.units])
     loop, units = ClosedLoop(plant, roles=["actual"]), plant.units.values()
     lagging = any(unit.response for unit in settings.units)
-    previous_end_s = float(history.start_s[0]) - _RUN_UP_S
+    previous_end_s, far_s, not_met_s = float(history.start_s[0]) - _RUN_UP_S, 0.0, 0.0
     for row in zip(history.start_s, history.length_s, history.demand_mw, strict=True):
         start_s, length_s, demand_mw = map(float, row)
         # The plant went on moving through a gap in the history, so the gap's time adds to the ramp.
@@ -52,6 +57,8 @@ def run_backtest(
         loop.settings, end_s = stepping(step_s), plant.now + step_s
         plant.write(DEMAND, demand_mw)
         loop.room_mw = ahead.room_mw(start_s) if ahead else ()
+        # The meters are seen only just after each step of the demand, which would pass for a lasting miss.
+        loop.memory = loop.memory._replace(history=loop.memory.history._replace(watch=Watch()))
         # As a tick, so that an interval with an unchanged demand has its figures too.
         decision = loop.cycle("tick")
         if ahead and decision.allocation:
@@ -67,13 +74,18 @@ def run_backtest(
             if lagging:
                 means_mw = [(unit.mw_s - mw_s) / length_s for unit, mw_s in zip(units, before, strict=True)]
                 allocation = _as_delivered(plant, allocation, means_mw)
+            off_mw = abs(allocation.imbalance_mw)
+            far_s = far_s + length_s if off_mw > regulation_mw(settings) else 0.0
+            if far_s > _BRIEF_S or (off_mw > MET_WITHIN_MW and allocation.solution.status == "infeasible"):
+                not_met_s += length_s
+                allocation = allocation._replace(baseline_heat=allocation.heat, baseline_cost=allocation.cost)
             tally.add(start_s, length_s, decision.state, settings, allocation)
         if trace is not None:
             trace(start_s, plant)
         advance()
     if held.total() == len(history):
         raise InputError(f"no interval could be allocated: {held.most_common(1)[0][0]}")
-    return Backtest(tally, len(history) - held.total(), held)
+    return Backtest(tally, len(history) - held.total(), held, not_met_s)
 
 
 def _as_delivered(plant: Plant, allocation: Allocation, loads_mw: list[float]) -> Allocation:
@@ -84,20 +96,11 @@ def _as_delivered(plant: Plant, allocation: Allocation, loads_mw: list[float]) -
         pairs = zip(models, loads, strict=True)
         return limit is None or sum(mw * (m.nox_at(mw) - limit) for m, mw in pairs if m.nox is not None) <= 0
 
-    def heat_and_cost(loads: list[float]) -> tuple[float, float]:
-        heats = [model.heat(mw) for model, mw in zip(models, loads, strict=True)]
-        prices = (1.0 if model.fuel_price is None else model.fuel_price for model in models)
-        return sum(heats), sum(heat * price for heat, price in zip(heats, prices, strict=True))
-
-    heat, cost = heat_and_cost(loads_mw)
     ranges = [unit.allowed for unit in plant.units.values()]
-    baseline_heat, baseline_cost = heat_and_cost(equal_loading(ranges, loads_mw, keeps_average))
+    saving = Saving.between(models, loads_mw, equal_loading(ranges, loads_mw, keeps_average))
     return allocation._replace(
         loads_mw=tuple(loads_mw),
         imbalance_mw=plant.truth(DEMAND) - sum(loads_mw),
-        heat=heat,
-        cost=cost,
-        baseline_heat=baseline_heat,
-        baseline_cost=baseline_cost,
+        **saving._asdict(),
         nox=tuple(None if m.nox is None else m.nox_at(mw) for m, mw in zip(models, loads_mw, strict=True)),
     )

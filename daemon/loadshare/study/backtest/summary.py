@@ -25,6 +25,7 @@ def as_json(settings: Settings, history: History, result: Backtest) -> dict[str,
         "heat": heat.ours,
         "baseline_heat": heat.baseline,
         "hours": float(history.length_s.sum()) / 3600,
+        "hours_not_met": result.not_met_s / 3600,
         "energy_mwh": tally.energy_mwh,
         "unmet_mwh": tally.unmet_mwh,
         "surplus_mwh": tally.surplus_mwh,
@@ -37,6 +38,22 @@ def as_json(settings: Settings, history: History, result: Backtest) -> dict[str,
         "gap_hours": history.gap_s / 3600,
         "clock_changes": history.clock_changes,
     }
+
+
+def not_met(history: History, result: Backtest) -> Iterator[str]:
+    """To be said before any saving."""
+    tally, seconds = result.tally, result.not_met_s
+    if not seconds:
+        return
+    share_pct = 100 * seconds / history.length_s.sum()
+    misses = ((tally.surplus_mwh, "too much"), (tally.unmet_mwh, "too little"))
+    made = " and ".join(f"{words.amount(mwh)} MWh {how}" for mwh, how in misses if mwh)
+    yield (
+        f"The demand was not met for {words.duration(seconds)}, {share_pct:.3g}% of the time: "
+        f"the units made {made}. Those periods give no saving."
+    )
+    if tally.surplus_mwh > tally.unmet_mwh:
+        yield "A backtest keeps every unit on. If the plant stopped units, use review, which knows which ran."
 
 
 def left_out(history: History, result: Backtest) -> Iterator[str]:
