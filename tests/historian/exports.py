@@ -31,7 +31,7 @@ ROWS = [(minute, load(minute), rate(load(minute), minute)) for minute in range(0
 def write(folder, header, rows, separator=",", name="export.csv"):
     path = folder / name
     lines = [separator.join(map(str, row)) for row in rows]
-    path.write_text("\n".join([header, *lines] if header else lines) + "\n")
+    path.write_text("\n".join([header, *lines] if header else lines) + "\n", encoding="utf-8")
     return path
 
 

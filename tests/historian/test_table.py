@@ -40,7 +40,7 @@ def numbers(table, decimal=None):
         CLEAN.replace(",", "\0,"),
         "sep=;\nLoad;Rate\n220,5;8.300,25\n301;8.100\n",
         "Load|Rate\n220,5|8\xa0300,25\n301|8'100",
-        'Load,Rate\n220.5 MW,"8,300.25"\n3.01E2,"8,100"\n',
+        'Load,Rate\n$220.5,"8,300.25"\n3.01E2,"8,100"\n',
         'Unit 3, "March" export\nFrom,2024-03-01\n\n LOAD , rate ,\nMW,MJ/MWh\n'
         "220.5,8300.25\n,,\n301,8100\nEnd\n",
         'Rate (MJ/MWh),Remark,Load [MW]\n8300.25,"two\nlines",220.5\n8100,,301\n',
@@ -125,11 +125,11 @@ def times(table, cells, order=None):
         "31.01.24 14:05:00",
         "31.1.2024 14.05.00",
         "1/31/2024 2:05:00 PM",
-        "Wed 1/31/2024, 2:05 p.m. EST",
+        "Wed 1/31/2024, 9:05 a.m. EST",
         "31-Jan-24 14:05:00",
         "31JAN2024:14:05:00",
         "January 31, 2024 14:05",
-        "Wed Jan 31 14:05:00 CET 2024",
+        "Wed Jan 31 15:05:00 CET 2024",
         "2024年1月31日 14:05",
         "202401311405",
         "20240131 14:05",
@@ -137,6 +137,9 @@ def times(table, cells, order=None):
         "45322.586806",
         "1706709900",
         "1706709900000",
+        "1706709900000000000",
+        "2024-01-31 14:05:00:000",
+        "2024. 1. 31. 오후 2:05:00",
     ],
 )
 def test_common_spellings_give_one_time(table, cell):

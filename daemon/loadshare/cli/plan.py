@@ -35,6 +35,7 @@ def plan(
     as_json: JsonFlag = False,
 ) -> None:
     """Find the least-cost path through a forecast, within the ramps."""
+    from cdesimplex.planning.planner import MOST_PERIODS
     from loadshare.historian import Export
     from loadshare.historian.history import read_history
     from loadshare.settings import load
@@ -50,7 +51,9 @@ def plan(
     settings = load(config)
     request = Request(settings, initial or (), offline or (), starts=starts)
     export = Export(files, time, where or (), MARKS[decimal], date_order, settings.timezone)
-    history = read_history(export, demand, settings.capacity_mw, scale=scale, keep_high=True)
+    history = read_history(
+        export, demand, settings.capacity_mw, scale=scale, keep_high=True, most_periods=MOST_PERIODS
+    )
     for line in request.notes(history):
         note(f"note: {line}")
     planned = request.plan(history)

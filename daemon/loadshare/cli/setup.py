@@ -28,6 +28,7 @@ def check(
         *doubts(settings),
         *(_file_warnings(config, settings.opcua, connect) if settings.opcua else ()),
         *(_record_warnings(config, settings.audit_directory) if connect else ()),
+        *_forecast_warnings(settings),
     ]
     for warning in warnings:
         note(f"warning: {warning}")
@@ -48,6 +49,15 @@ def check(
         ]
         if not all(results):
             raise typer.Exit(1)
+
+
+def _forecast_warnings(settings: "Settings") -> list[str]:
+    """Only warnings, since the file may be still to come."""
+    if not (path := settings.plan.forecast_file):
+        return []
+    from loadshare.historian.forecast_file import forecast_warnings
+
+    return [f"[plan]: {warning}" for warning in forecast_warnings(settings, path)]
 
 
 def _record_warnings(config: Path, directory: Path) -> list[str]:

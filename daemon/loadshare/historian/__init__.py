@@ -1,10 +1,12 @@
 """The one reader of historian exports: CSV or xlsx in, signals out.
 
-What a file makes plain is read without a word. What had to be inferred is told in `Table.notes`.
+What a file makes plain is read without a word. What had to be inferred is told in `Reader.notes`.
 What stays ambiguous is refused, naming the flag that settles it.
 
-`sheets`, `header`, `layout`, `rows`, `tags` and `columns` find the cells; `numbers`, `times`, `quality`
-and `measures` read them; `export` makes signals of them, which `spans` and `pairing` lay out in time.
+`sources` unpacks the files, and `sheets`, `header`, `layout`, `rows`, `tags` and `columns` find their cells.
+`numbers`, `times`, `quality` and `measures` read them; `plain` and `bulk` do the same for whole columns.
+`part` makes signals of one file, and `reader` joins those of several on one `clock`.
+`history`, `readings`, `operation` and `forecast_file` give each command what it needs.
 """
 
 from loadshare.historian.clock import Clock

@@ -2,11 +2,11 @@
 
 import math
 from bisect import bisect_left
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
-from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple, Self, overload
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -44,10 +44,11 @@ class Clock:
     zone: tzinfo = UTC
     known: bool = True  # or else the zone only lends its changes
     base_s: float = 0.0  # steady seconds less Unix time
+    _by_year: dict[int, list[int]] = field(default_factory=dict, compare=False, repr=False)
 
     @classmethod
     def of(cls, zone: tzinfo) -> Self:
-        return cls(str(zone), zone)
+        return cls(str(zone) if isinstance(zone, ZoneInfo | timezone) else "the host", zone)
 
     @overload
     def wall(self, seconds: float) -> float: ...
@@ -62,7 +63,8 @@ class Clock:
     def steady(self, wall_s: Floats) -> Floats:
         """Of a repeated hour, the first pass. A time that is skipped moves on by as much as the clock."""
         changes, offsets_s = self._offsets(wall_s)
-        return wall_s - offsets_s[np.searchsorted([c.walls_s[1] for c in changes], wall_s, "right")]
+        which = np.searchsorted([c.walls_s[1] for c in changes], wall_s, "right") if changes else 0
+        return wall_s - offsets_s[which]
 
     def moment(self, seconds: float) -> datetime:
         """The wall time, with its offset if that is known."""
@@ -90,7 +92,10 @@ class Clock:
     def changes(self, first_s: float, last_s: float) -> list[Change]:
         """Those after one moment, up to another."""
         years = range(int((first_s - self.base_s) // _YEAR_S), int((last_s - self.base_s) // _YEAR_S) + 1)
-        moments_s = (unix_s + self.base_s for year in years for unix_s in _changes_in(self.zone, year))
+        self._by_year.update(
+            {year: _changes_in(self.zone, year) for year in years if year not in self._by_year}
+        )
+        moments_s = (unix_s + self.base_s for year in years for unix_s in self._by_year[year])
         return [
             Change(at_s, self._offset(at_s - 1), self._offset(at_s))
             for at_s in moments_s
@@ -120,7 +125,6 @@ def _utc_offset(zone: tzinfo, unix_s: float) -> float:
     return (datetime.fromtimestamp(unix_s, zone).utcoffset() or timedelta()).total_seconds()
 
 
-@lru_cache(maxsize=4096)
 def _changes_in(zone: tzinfo, year: int) -> list[int]:
     """zoneinfo does not list a zone's changes, so they are searched for. `year` counts from 1970."""
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from loadshare.errors import InputError
+from loadshare.historian.beside import beside
 from loadshare.historian.grid import Table
 from loadshare.historian.header import Header, UnknownColumnsError, find_header, is_value
 from loadshare.historian.layout import Layout
@@ -36,7 +37,7 @@ def read_laid_out(source: Source, time: Sequence[str], values: Sequence[str]) ->
         header = _under_tag_names(header, len(time))
         layout = Layout(header.labels, header.sample)
         table = Table(path, header.sheet.separator)
-        fill(table, header, layout.beside(header.places[len(time) :]))
+        fill(table, header, beside(layout, header.places[len(time) :]))
     table.columns = [table.by_place[place] for place in header.places]
     if others and header.sheet.name:
         table.note(
@@ -51,6 +52,8 @@ def _under_tag_names(header: Header, times: int) -> Header:
     below = header.sample[0] if header.sample and not any(map(is_value, header.sample[0])) else []
     width = max(map(len, [header.labels, *header.sample[:1]]))
     own, below = ([*row, *[""] * (width - len(row))] for row in (header.labels, below))
+    if all(own):
+        return header
     kinds = Layout(own, header.sample).kinds
     labels = [label or under for label, under in zip(own, below, strict=True)]
     places = list(header.places)

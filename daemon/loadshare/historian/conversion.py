@@ -7,9 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from loadshare.errors import InputError
-from loadshare.historian.grid import Floats, Remarks
+from loadshare.historian.grid import Floats, Remarks, thinned
 from loadshare.historian.measures import Measure, parse_measure
 from loadshare.historian.signals import Signal
+from loadshare.historian.spans import even_step_s, periods_s
 
 _MJ_PER_MWH = 3600
 _USUAL_RATE = 8000  # MJ per MWh: nearer to the best combined cycle than to twice its heat
@@ -27,19 +28,26 @@ def in_mw(remarks: Remarks, load: Signal, rating_mw: float | None, remedy: str) 
     measure, subject = load.measure, f'column "{load.label}"'
     if measure is None:
         return load
+    if measure.kind == "unknown":
+        remarks.note(
+            f"{subject} is marked {measure.text}, which is not understood; it is taken to be in MW; "
+            "if it is not, convert it, or give its factor with --scale"
+        )
     if measure.kind in ("rate", "fuel"):
         raise InputError(
             f"{remarks.path}: {subject} is marked {measure.text}, which is no load; name another"
         )
     if measure.kind == "percent" and rating_mw is None:
         raise InputError(f"{remarks.path}: {subject} is in %, and does not say of what; {remedy}")
-    factor, basis = mw_per_count(measure, rating_mw), ""
+    factor: Floats | float = mw_per_count(measure, rating_mw)
+    basis = ""
     if measure.kind == "percent":
         basis = f", with the configured max_mw of {rating_mw:g} as 100%"
-    elif measure.kind == "energy" and (hours := _period_h(load)) != 1:
-        factor, basis = factor / hours, f", as the energy of {60 * hours:g} minutes"
-    if factor != 1:
-        remarks.note(f"{subject} is marked {measure.text}, and was converted to MW{basis}")
+    elif measure.kind == "energy" and np.any((hours := _periods_h(load)) != 1):
+        factor, basis = factor / hours, f", as the energy of {_minutes(hours)}"
+    if np.all(factor == 1):
+        return load
+    remarks.note(f"{subject} is marked {measure.text}, and was converted to MW{basis}")
     return replace(load, values=load.values * factor)
 
 
@@ -64,35 +72,30 @@ def in_heat_unit(
         if target is None or target.kind != "energy":
             return heat
         raise InputError(f"{marked}, which is not heat; export the heat, in {unit} or another unit of energy")
-    sizes = {measure.size: ""}
+    # Each way to read it: the size of 1, the hours that it is for, and the words.
+    ways: list[tuple[float, Floats | float, str]] = [(measure.size, 1.0, "")]
     if measure.kind == "energy" and not is_input:
-        sizes = {measure.size: " per MWh", measure.size * 1000: " per kWh"}
-    elif measure.kind == "energy" and (hours := _period_h(heat)) <= 0.5:
-        sizes = {measure.size: " per hour", measure.size / hours: f" in {60 * hours:g} minutes"}
+        ways = [(measure.size, 1.0, " per MWh"), (measure.size * 1000, 1.0, " per kWh")]
+    elif measure.kind == "energy" and (hours := np.minimum(_periods_h(heat), 1)).min() <= 0.5:
+        ways = [(measure.size, 1.0, " per hour"), (measure.size, hours, f" in {_minutes(hours)}")]
     if measure.two_sizes:
-        sizes = {
-            size * part: f"{way} (M for a {word})"
-            for size, way in sizes.items()
+        ways = [
+            (size * part, over_h, f"{words} (M for a {word})")
+            for size, over_h, words in ways
             for part, word in ((1, "million"), (0.001, "thousand"))
-        }
-    size = next(iter(sizes))
-    sound = (heat.values > 0) & (load_mw > 0)
-    if len(sizes) > 1 and sound.any():
-        typical = float(np.median(heat.values[sound] / (load_mw[sound] if is_input else 1)))
-        size = min(sizes, key=lambda size: abs(math.log(typical * size / _USUAL_RATE)))
-        remarks.note(
-            f"{subject} is read as {measure.text}{sizes[size]}, which gives the likeliest efficiency"
-        )
-    if target is None or target.kind != "energy":
-        # It stays in its own unit, but is per hour.
-        per_period = measure.kind == "energy" and is_input and "minutes" in sizes[size]
-        return replace(heat, values=heat.values / _period_h(heat)) if per_period else heat
-    if not math.isclose(size, target.size):
-        remarks.note(
-            f"{subject} is marked {measure.text}, and was converted to {unit}/{'h' if is_input else 'MWh'}"
-        )
-        return replace(heat, values=heat.values * (size / target.size))
-    return heat
+        ]
+    size, over_h, words = ways[0]
+    if len(ways) > 1 and len(rows := thinned(np.flatnonzero((heat.values > 0) & (load_mw > 0)))):
+        rates = heat.values[rows] / (load_mw[rows] if is_input else 1) / _USUAL_RATE
+        misses = [np.log(rates * size / np.broadcast_to(over_h, len(heat))[rows]) for size, over_h, _ in ways]
+        size, over_h, words = ways[int(np.argmin(np.median(np.abs(misses), axis=1)))]
+        remarks.note(f"{subject} is read as {measure.text}{words}, which gives the likeliest efficiency")
+    if target is None or target.kind != "energy" or math.isclose(size, target.size):
+        return replace(heat, values=heat.values / over_h)
+    remarks.note(
+        f"{subject} is marked {measure.text}, and was converted to {unit}/{'h' if is_input else 'MWh'}"
+    )
+    return replace(heat, values=heat.values * (size / over_h / target.size))
 
 
 def heat_unit_of(remarks: Remarks, heat: Signal, load_mw: Floats, *, is_input: bool) -> str:
@@ -122,9 +125,11 @@ def per_heat_unit(remarks: Remarks, price: Signal, unit: str) -> Signal:
     return replace(price, values=price.values * (target.size / per.size))
 
 
-def _period_h(signal: Signal) -> float:
-    """An hour, unless the times show otherwise. Dates alone show nothing."""
-    seconds = np.unique(signal.seconds[np.isfinite(signal.seconds)])
-    if len(seconds) < 2 or not (seconds % 86_400).any():
-        return 1.0
-    return round(float(np.median(np.diff(seconds)))) / 3600 or 1.0
+def _periods_h(signal: Signal) -> Floats | float:
+    """Each row's: an hour, unless the times show otherwise. Dates alone show nothing."""
+    hours = np.round(even_step_s(signal.seconds) or periods_s(signal.seconds)) / 3600
+    return np.where((hours > 0) & (hours < 23), hours, 1.0)
+
+
+def _minutes(hours: Floats | float) -> str:
+    return "each row's own period" if np.ptp(hours) else f"{60 * np.max(hours):g} minutes"

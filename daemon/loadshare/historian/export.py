@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import tzinfo
 from pathlib import Path
-from zoneinfo import ZoneInfo
 
 from loadshare.historian.sources import called
 
@@ -17,7 +17,7 @@ class Export:
     where: Sequence[str] = ()  # each as COL=VALUE
     decimal: str | None = None
     date_order: str | None = None
-    timezone: ZoneInfo | None = None  # of the times that name none
+    timezone: tzinfo | None = None  # of the times that name none
 
     @property
     def name(self) -> str:

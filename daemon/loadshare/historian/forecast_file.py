@@ -1,76 +1,153 @@
 """The daemon's forecast file: a time and the MW on each row, under any header or none."""
 
 import csv
+import io
 import re
-import tempfile
-from datetime import UTC, datetime
-from itertools import islice
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from datetime import tzinfo
 from pathlib import Path
 
+import numpy as np
+from dateutil.tz import tzlocal
+
 from loadshare.errors import InputError
+from loadshare.historian.clock import DAY_S
+from loadshare.historian.dates import ORDERS, DateOrderError
 from loadshare.historian.export import Export
-from loadshare.historian.header import is_value, text_of
-from loadshare.historian.history import read_history
+from loadshare.historian.header import head_of, is_value, text_of
+from loadshare.historian.history import History, history_of
+from loadshare.historian.layout import Layout
 from loadshare.historian.sheets import Sheet, open_sheets
-from loadshare.historian.sources import open_sources
+from loadshare.historian.sources import Source, open_sources
 from loadshare.lookahead.forecast import Forecast
+from loadshare.settings import Settings
 
 _MOST_BYTES = 2**20
-_HEAD_ROWS = 30
-_TIME = re.compile(r"\d[:/-]\d|\d\.\d+\.\d")
+_REMEDY = 'write one time and its MW on each row, like "2027-01-31 14:00,1050.5"'
+_OTHER = re.compile(
+    r"upper|lower|\b(min|max|high|low|hi|lo)\b|imum|[pq](?!50)\d\d?\b|actual|error|bound|temp|price"
+)
+_LIKELIEST = (
+    re.compile(r"forecast|progno|predict|expected|p50|median"),
+    re.compile(r"demand|load|\b[kmg]w\b"),
+)
 
 
-def read_forecast(path: Path, capacity_mw: float) -> Forecast:
-    """A time with no offset is local. One bad row spoils the file, since it may be half written."""
-    if path.exists() and not (path.is_file() and path.stat().st_size <= _MOST_BYTES):
-        raise InputError(f"{path} is not a plain file of at most {_MOST_BYTES // 2**20} MB")
-    found = [(sheet, *_columns(sheet)) for sheet in open_sheets(open_sources([path])[0], ())]
-    if names := next((names for _, _, names in found if names), None):
-        return _read(path, names, capacity_mw)
-    # A comma may be a decimal mark, so the other separators come first.
-    for sheet, places, _ in reversed(found):
-        if places:
-            with (
-                tempfile.TemporaryDirectory() as folder,
-                (copy := Path(folder, path.name)).open("w+", encoding="utf-8") as file,
-            ):
-                names = ["date", "time", "MW"][-len(places) :]
-                rows = ([text_of(row[at]) for at in places if at < len(row)] for _, row in sheet.rows())
-                csv.writer(file, delimiter=sheet.separator or ",", lineterminator="\n").writerows(
-                    [names, *rows]
-                )
-                file.flush()
-                try:
-                    return _read(copy, names, capacity_mw)
-                except InputError as error:
-                    raise InputError(str(error).replace(str(copy), str(path))) from None
-    raise InputError(f"{path} has no rows of just a time and a number of MW")
+def read_forecast(path: Path, capacity_mw: float, timezone: tzinfo | None = None) -> Forecast:
+    """Without a `timezone`, a time that names none is the host's."""
+    return _forecast(_history(path, capacity_mw, timezone))
 
 
-def _columns(sheet: Sheet) -> tuple[list[int], list[str]]:
-    """The places of the first row's two or three values, times first, and their names if it has any."""
-    above: list[list[str]] = []
-    for _, cells in islice(sheet.rows(), _HEAD_ROWS):
-        places = [at for at, cell in enumerate(cells) if is_value(cell)]
-        if len(places) > 3:
-            break
-        if len(places) > 1:
-            places.sort(key=lambda at: not _TIME.search(text_of(cells[at])))
-            labels = ([row[at] for at in places] for row in reversed(above) if len(row) > max(places))
-            return places, next(filter(all, labels), [])
-        if not places:
-            above.append([text_of(cell).strip() for cell in cells])
-    return [], []
+def forecast_warnings(settings: Settings, path: Path) -> Iterator[str]:
+    """What the daemon would make of the file now."""
+    try:
+        history = _history(path, settings.capacity_mw, settings.timezone)
+    except InputError as error:
+        yield f"the forecast file cannot be used: {error}"
+        return
+    forecast = _forecast(history)
+    if fault := forecast.fault(time.time(), 60 * settings.plan.step_min, None, settings.capacity_mw):
+        yield f"the forecast in {path} {fault}"
+    if len(forecast.times_s) < len(history):
+        end = history.clock.moment(forecast.end_s)
+        yield f"{path} ends in zeros or in a value cut short, so is used only until {end:%Y-%m-%d %H:%M}"
+    yield from (f"{path}: {_without_flags(note)}" for note in history.notes)
 
 
-def _read(path: Path, names: list[str], capacity_mw: float) -> Forecast:
-    history = read_history(Export([path], names[:-1]), names[-1], capacity_mw)
+def _forecast(history: History) -> Forecast:
+    end_s = float(history.start_s[-1] + history.length_s[-1])
+    return Forecast.of(history.start_s.tolist(), history.demand_mw.tolist(), end_s)
+
+
+def _history(path: Path, capacity_mw: float, timezone: tzinfo | None) -> History:
+    """One bad row spoils the file, since it may be half written."""
+    small = not path.exists() or (path.is_file() and path.stat().st_size <= _MOST_BYTES)
+    source, *others = open_sources([path]) if small else [None]
+    if source is None or others or len(source.data) > _MOST_BYTES:
+        raise InputError(f"{path} is not one plain file of at most {_MOST_BYTES // 2**20} MB")
+    source, names = _named_columns(source)
+    try:
+        history = _in_any_order(
+            Export([path], names[:-1], timezone=timezone or tzlocal()), source, names[-1], capacity_mw
+        )
+    except InputError as error:
+        problem = _without_flags(str(error))
+        raise InputError(problem if "; " in problem else f"{problem}; {_REMEDY}") from None
     if reasons := [reason for reason in history.dropped if reason != "time is repeated"]:
         raise InputError(f"{path} has a row whose {reasons[0]}")
-    times_s = history.start_s
-    if not history.clock.known:
-        first = datetime.fromtimestamp(times_s[0], UTC).replace(tzinfo=None)
-        times_s = times_s + first.timestamp() - times_s[0]
-    return Forecast(
-        tuple(times_s.tolist()), tuple(history.demand_mw.tolist()), float(times_s[-1] + history.length_s[-1])
+    return history
+
+
+def _in_any_order(export: Export, source: Source, demand: str, capacity_mw: float) -> History:
+    """Dates like 03.02.2027 are read so that the days follow one another, and lie nearest to today."""
+    try:
+        return history_of(export, [source], demand, capacity_mw)
+    except DateOrderError:
+        readings = []
+        for order in ORDERS:
+            with suppress(InputError):
+                readings.append(history_of(replace(export, date_order=order), [source], demand, capacity_mw))
+        if not readings:
+            raise
+    return min(
+        readings,
+        key=lambda h: (-len(h), round(np.ptp(h.start_s) / DAY_S / 7), np.abs(h.start_s - time.time()).min()),
     )
+
+
+def _without_flags(message: str) -> str:
+    """The daemon has none."""
+    first, *rest = re.sub(r"--decimal (\w+)(?= and|;)", r"a decimal \1", message).split("; ")
+    return "; ".join([first, *(part for part in rest if not re.search(r" --[a-z]|^pass ", part))])
+
+
+def _named_columns(source: Source) -> tuple[Source, list[str]]:
+    """The names of the times and of the demand. A file with no header is given one."""
+    # A comma may be a decimal mark, so the other separators come first.
+    sheets = sorted(open_sheets(source, ()), key=lambda sheet: sheet.separator == ",")
+    for sheet in sheets:
+        head = [row for _, row in head_of(sheet)]
+        for first, row in enumerate(head):
+            filled = [at for at, cell in enumerate(row) if is_value(cell)]
+            if len(filled) < 2:
+                continue
+            above = (r for r in reversed(head[:first]) if len(r) > filled[-1] and not any(map(is_value, r)))
+            labels = next((r for r in above if all(r[at] for at in filled)), None)
+            if places := _places(source.name, Layout(labels or ["time"] * len(row), head[first:]), filled):
+                return (source, [labels[at] for at in places]) if labels else _headed(source, sheet, places)
+    raise InputError(f"{source.name} has no rows with a time and a number; {_REMEDY}")
+
+
+def _places(name: str, layout: Layout, filled: list[int]) -> list[int]:
+    """Of the row's times, then of its demand; none if the rows have no such thing."""
+    if not layout.clocks:
+        return []
+    # The time at which a forecast was issued is the same on many rows.
+    times = list(max(layout.clocks, key=lambda places: layout.variety(places[-1])))
+    numbers = [at for at in layout.untimed if at in filled]
+    if (
+        [layout.kinds[at] for at in times] == ["date"]
+        and len(numbers) > 1
+        and layout.kinds[numbers[0]] == "count"
+    ):
+        times.append(numbers.pop(0))
+    likely = [at for at in numbers if not _OTHER.search(layout.words[at])] or numbers
+    for words in _LIKELIEST:
+        likely = [
+            at for at in likely if words.search(layout.labels[at].casefold().replace("_", " "))
+        ] or likely
+    if len(likely) > 1:
+        raise InputError(
+            f'{name} has {len(likely)} columns that may be the demand; call one, and no other, "forecast"'
+        )
+    return [*times, *likely] if likely else []
+
+
+def _headed(source: Source, sheet: Sheet, places: list[int]) -> tuple[Source, list[str]]:
+    names, text = ["date", "time", "MW"][-len(places) :], io.StringIO()
+    rows = ([text_of(row[at]) for at in places if at < len(row)] for _, row in sheet.rows())
+    csv.writer(text, delimiter=sheet.separator or ",", lineterminator="\n").writerows([names, *rows])
+    return source._replace(data=text.getvalue().encode()), names

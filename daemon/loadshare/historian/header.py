@@ -13,7 +13,7 @@ from loadshare.historian.sheets import Cell, Sheet
 
 _SEARCHED_ROWS = 200
 _LISTED_COLUMNS = 60
-_UNIT = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]$")
+_UNIT = re.compile(r"\s*[(\[\uff08]([^()\[\]\uff08]*)[)\]\uff09]$")
 VALUE_LABEL = re.compile(
     r"(?:var|tag|real|float|num|raw|mess)? ?(?:value|val|wert|valeur|valor)y?|reading|pv"
 )
@@ -28,10 +28,11 @@ class Header:
     labels: list[str]
     places: list[int]  # of the named columns
     sample: list[list[str]]  # the first rows below it
+    above: Sequence[list[str]] = ()
 
 
 def text_of(cell: Cell) -> str:
-    return "" if cell is None else str(cell).strip()
+    return "" if cell is None else (cell.decode() if isinstance(cell, bytes) else str(cell)).strip()
 
 
 def is_value(cell: Cell) -> bool:
@@ -93,6 +94,8 @@ def find_header(path: str, sheets: Sequence[Sheet], names: Sequence[str], times:
         head = head_of(sheet)
         for index, (line, labels) in enumerate(head):
             above = head[index - 1][1] if index else []
+            if index > 2 and all(map(is_value, labels)):
+                continue
             found = locate(names, labels, above)
             if all(found):
                 found[:times] = [places[:1] for places in found[:times]]
@@ -107,7 +110,16 @@ def find_header(path: str, sheets: Sequence[Sheet], names: Sequence[str], times:
                     ):
                         labels = [*labels[:place], groups[place], *labels[place + 1 :]]
                 sample = [row for _, row in head[index + 1 :]]
-                headers.append(Header(sheet, line, labels, [places[0] for places in found], sample))
+                headers.append(
+                    Header(
+                        sheet,
+                        line,
+                        labels,
+                        [places[0] for places in found],
+                        sample,
+                        [row for _, row in head[:index]],
+                    )
+                )
                 break
             if not any(map(is_value, labels)):
                 over_data = any(is_value(cell) for _, row in head[index + 1 : index + 4] for cell in row)

@@ -5,14 +5,16 @@ from collections import Counter
 from collections.abc import Sequence
 
 from loadshare.historian.header import VALUE_LABEL, is_value, key_of, unit_in
-from loadshare.historian.stamps import kind_of
+from loadshare.historian.stamps import kind_of, says_end
 
 TimePlaces = tuple[int, ...]  # the place of a time, or those of a date and its clock or hour
 
 _MOST_LABELS = 12
 _HOUR = re.compile(r"(op )?(hour|hr)s?( (ending|beginning|of day|no|number))?|he|stunde|(\w+ )?period")
-_END = re.compile(r"\b(end|to|until|stop|bis)\b|endtime")
-_QUALITY = r"(?:(?:opc|data) ?)?(?:quality|qualität|qualitaet|qual|qlty|qc|q|integrity)(?: ?(?:code|flag))?"
+_QUALITY = (
+    r"(?:(?:opc|data) ?)?(?:quality|qualität|qualitaet|qual|qlty|qc|q|integrity|confidence)"
+    r"(?: ?(?:code|flag|detail|status|level))?"
+)
 _VALID = r"validity|(?:is ?)?(?:good|valid)|gültigkeit"
 _DOUBTED = r"questionable|substituted|invalid|is ?bad"
 _STATUS = r"status(?: ?code)?|flags?|flg|measure (?:flg|indicator)"
@@ -25,11 +27,14 @@ IDENTITY_LABEL = re.compile(
     r"(?: ?(?:id|name|code|no|nr|number))?"
 )
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
-_VERDICT = re.compile(r"good|bad|uncertain|questionable|ok$|(in)?valid", re.I)
 _MEASURE = re.compile(
     r"(?:eng(?:ineering)? ?)?units?( ?abbreviation)?|uom|egu|eu|units? of measure(?:ment)?|einheit"
 )
-_RUNNING = re.compile(r"op(?:erating)? time")
+_RUNNING = re.compile(
+    r"(?:unit |(?P<of>.+) )??(?:op time|"
+    r"(?:oper(?:ating|ation)?|run(?:ning)?|online|service) ?(?:time|h(?:ou)?rs|minutes|fraction))"
+    r"(?: (?:hours?|hrs?|h|min(?:utes)?|fraction))?"
+)
 # These number or name the rows of one series, so they may tell rows apart without being a unit.
 _COUNTER = re.compile(
     r"shift|crew|(week)?day|sample|test|run|row|index|no|nr|min(ute)?|sec(ond)?|ms|millitm|"
@@ -44,12 +49,6 @@ def words_of(label: str) -> str:
     return " ".join(re.split(r"[\s.:|/-]+", plain)).strip()
 
 
-def _quality_kind(words: str) -> str:
-    """Which kind of quality a label is, if any."""
-    match = QUALITY_LABEL.fullmatch(words)
-    return match.lastgroup or "" if match else ""
-
-
 class Layout:
     """Judged from the header and the first rows."""
 
@@ -57,7 +56,8 @@ class Layout:
         self.labels = labels
         self.words = [words_of(label) for label in labels]
         data = [row for row in sample if any(map(is_value, row))]
-        self._cells = [[row[p] for row in data if p < len(row) and row[p]] for p in range(len(labels))]
+        self.cells = [[row[p] for row in data if p < len(row) and row[p]] for p in range(len(labels))]
+        self._numeric = [2 * sum(map(is_value, cells)) > len(cells) for cells in self.cells]
         self.kinds = [self._kind(place) for place in range(len(labels))]
         self.clocks = self._clocks()
         timed = {place for clock in self.clocks for place in clock}
@@ -65,13 +65,13 @@ class Layout:
         self.untimed = [place for place in range(len(labels)) if place not in timed]
 
     def numeric(self, place: int) -> bool:
-        return 2 * sum(map(is_value, self._cells[place])) > len(self._cells[place])
+        return self._numeric[place]
 
     def _kind(self, place: int) -> str | None:
-        kinds = Counter(kind_of(cell, self.labels[place]) for cell in self._cells[place][:25])
+        kinds = Counter(kind_of(cell, self.labels[place]) for cell in self.cells[place][:25])
         if kinds["stamp"]:  # some exports leave out the clock at midnight
             kinds["stamp"] += kinds.pop("date", 0)
-        if kinds["stamp"] and all(re.search(r"[ T]00:00:00$", cell) for cell in self._cells[place]):
+        if kinds["stamp"] and all(re.search(r"[ T]00:00:00$", cell) for cell in self.cells[place]):
             return "date"  # a workbook's dates come with a clock
         return kinds.most_common(1)[0][0] if kinds.total() else None
 
@@ -87,20 +87,29 @@ class Layout:
             elif kind == "clock":
                 undated.append((place,))
         clocks += [(date,) for date in dates if all(date not in clock for clock in clocks)]
-        clocks = [c for c in clocks if not _END.search(self.words[c[-1]])] or clocks or undated
+        clocks = clocks or undated
         # A date of calibration or of export hardly changes from row to row.
-        variety = {c: len(set(self._cells[c[-1]])) / len(self._cells[c[-1]]) for c in clocks}
-        return sorted(clock for clock in clocks if variety[clock] >= max(variety.values()) / 4)
+        most = max((self.variety(clock[-1]) for clock in clocks), default=0)
+        clocks = sorted(clock for clock in clocks if self.variety(clock[-1]) >= most / 4)
+        return [clock for clock in clocks if not says_end(self.labels[clock[-1]])] or clocks
+
+    def variety(self, place: int) -> float:
+        return len(set(self.cells[place])) / len(self.cells[place])
+
+    def issued(self, clock: TimePlaces) -> int | None:
+        """Another column of times, which may say when each row was issued."""
+        others = (p for p, kind in enumerate(self.kinds) if kind in ("stamp", "date") and p not in clock)
+        return min(others, key=self.variety, default=None)
 
     def _under(self, place: int, limit: int) -> bool:
         """Whether the column stays as small as a period's number: "HR" is also a heat rate."""
-        return all(len(cell) < 9 and int(cell) < limit for cell in self._cells[place] if cell.isdecimal())
+        return all(len(cell) < 9 and int(cell) < limit for cell in self.cells[place] if cell.isdecimal())
 
     def clock_of(self, place: int) -> TimePlaces:
         """The times that a column's values belong to; empty if the file has none."""
         if len(self.clocks) < 2:
             return self.clocks[0] if self.clocks else ()
-        named = [clock for clock in self.clocks if self._rest(place, clock[-1]) is not None]
+        named = [clock for clock in self.clocks if self.rest(place, clock[-1]) is not None]
         if len(named) == 1:
             return named[0]
         values = [p for p in self.untimed if self.numeric(p) and not QUALITY_LABEL.search(self.words[p])]
@@ -108,7 +117,7 @@ class Layout:
             return next((clock for clock in self.clocks if clock[-1] > place), self.clocks[-1])
         return next((clock for clock in reversed(self.clocks) if clock[-1] < place), self.clocks[0])
 
-    def _rest(self, place: int, other: int) -> str | None:
+    def rest(self, place: int, other: int) -> str | None:
         """What the other label has beside this one's name: the "quality" of "HR Quality"."""
         name, _, last = self.words[place].rpartition(" ")
         if not (name and VALUE_LABEL.fullmatch(last)):
@@ -118,75 +127,33 @@ class Layout:
             return label.replace(name, "", 1).strip() if label.startswith(name) else label[: -len(name) - 1]
         return None
 
-    def qualities_of(self, place: int) -> list[tuple[int, str]]:
-        """The columns that judge a column's values, each with the kind of its label."""
-        found = [
-            (other, kind) for other in self.untimed if (kind := _quality_kind(self._rest(place, other) or ""))
-        ]
-        unnamed: dict[str, list[int]] = {}
-        for other in self.untimed:
-            # Spreadsheets and scripts number the labels that repeat.
-            if other != place and QUALITY_LABEL.fullmatch(label := self.words[other].rstrip("0123456789 ")):
-                unnamed.setdefault(label, []).append(other)
-        for label, places in unnamed.items():
-            if len(places) > 1:  # one for each tag, after its value
-                ahead = [p for p in self.untimed if p > place]
-                end = next(
-                    (p for p in ahead if all(p not in ps for ps in unnamed.values())), len(self.labels)
-                )
-                places = [other for other in places if place < other < end]
-            found += [
-                (other, "state" if _quality_kind(label) == "status" else _quality_kind(label))
-                for other in places
-            ]
-        return found or [(other, "state") for other in self.untimed if self._judges(other, place)]
-
-    def _judges(self, other: int, place: int) -> bool:
-        """Whether a column of Good and Bad, under whatever label, is about this one or about its unit."""
-        cells = self._cells[other]
-        if not cells or not all(map(_VERDICT.match, cells)):
-            return False
-        if any(self._rest(third, other) is not None for third in self.untimed):
-            return False
-        return other == place + 1 or self.words[place].startswith(self.words[other].partition(" ")[0] + " ")
-
     def measure_of(self, place: int) -> int | None:
         """The column that may hold this one's unit of measure."""
         return next((p for p in self.untimed if p != place and _MEASURE.fullmatch(self.words[p])), None)
 
-    @property
-    def running(self) -> int | None:
+    def running(self, place: int) -> int | None:
         """The share of each period that the unit ran, as the EPA gives it."""
-        return next((place for place in self.untimed if _RUNNING.fullmatch(self.words[place])), None)
+        found = ((other, _RUNNING.fullmatch(self.words[other])) for other in self.untimed if other != place)
+        own = f"{self.words[place]} "
+        return next(
+            (p for p, match in found if match and (not match["of"] or own.startswith(f"{match['of']} "))),
+            None,
+        )
 
     def identifies(self, place: int) -> bool:
         """By its label. "Gen (MW)" is a reading, though, and so is a "Plant" with decimals."""
-        decimals = any(is_value(cell) and re.search(r"[.,]\d*[1-9]", cell) for cell in self._cells[place])
-        return (
-            bool(IDENTITY_LABEL.fullmatch(self.words[place]))
-            and not decimals
-            and not unit_in(self.labels[place])
-        )
+        if not IDENTITY_LABEL.fullmatch(self.words[place]) or unit_in(self.labels[place]):
+            return False
+        return not any(is_value(cell) and re.search(r"[.,]\d*[1-9]", cell) for cell in self.cells[place])
 
     def series_labels(self) -> list[int]:
         """Columns that may tell series apart: by their label, or by holding words or few integers."""
         others = [
             place
             for place in self.untimed
-            if (cells := self._cells[place])
+            if (cells := self.cells[place])
             and not (self.identifies(place) or _COUNTER.fullmatch(self.words[place]))
             and not QUALITY_LABEL.fullmatch(self.words[place].rpartition(" ")[2])
             and (not self.numeric(place) or (all(map(str.isdecimal, cells)) and len(set(cells)) <= 30))
         ]
         return [place for place in self.untimed if self.identifies(place)] + others[:_MOST_LABELS]
-
-    def beside(self, places: Sequence[int]) -> set[int]:
-        """Every column that bears on the reading of these."""
-        found = {self.running, *self.series_labels()}
-        for place in places:
-            found |= {
-                self.measure_of(place),
-                *self.clock_of(place),
-                *(p for p, _ in self.qualities_of(place)),
-            }
-        return {place for place in found if place is not None}

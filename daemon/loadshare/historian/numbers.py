@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from loadshare.errors import InputError
+from loadshare.historian.bulk import plain_numbers
 from loadshare.historian.grid import Column, Floats, Table
 from loadshare.historian.header import text_of
 from loadshare.historian.sheets import Cell
@@ -30,8 +31,9 @@ class _Reading:
     doubtful: dict[str, list[int]] = field(default_factory=lambda: {".": [], ",": []})
 
     def given(self, decimal: str) -> Floats:
+        if not (thousands := self.doubtful[_OTHER[decimal]]):
+            return self.values
         values = self.values.copy()
-        thousands = self.doubtful[_OTHER[decimal]]
         values[thousands] = np.round(values[thousands] * 1000)
         return values
 
@@ -44,7 +46,7 @@ def read_numbers(
     `decimal` is the user's word on the decimal mark. Without it the cells decide, then the separator,
     and last the range that is `plausible` for the first column.
     """
-    readings = [_read(column.cells) for column in columns]
+    readings = [_read(column) for column in columns]
     shared = _agreed(sum((reading.marks for reading in readings), Counter()))
     result = []
     for column, reading in zip(columns, readings, strict=True):
@@ -86,11 +88,18 @@ def _infer(table: Table, column: Column, reading: _Reading, plausible: tuple[flo
     )
 
 
-def _read(cells: Sequence[Cell]) -> _Reading:
-    reading = _Reading(np.full(len(cells), np.nan))
-    for row, cell in enumerate(cells):
-        if isinstance(cell, str):
-            value = _parse(_tidy(cell), row, reading)
+def _read(column: Column) -> _Reading:
+    cells, reading = column.cells, _Reading(np.full(len(column.cells), np.nan))
+    if column.of_bytes:
+        reading.values, marks, either = plain_numbers(cells)
+        for mark in _OTHER:
+            reading.doubtful[mark] = np.flatnonzero(either & (marks == ord(mark))).tolist()
+            reading.marks[mark] = int(np.count_nonzero(marks == ord(mark))) - len(reading.doubtful[mark])
+        reading.marks = +reading.marks
+    left = np.flatnonzero(np.isnan(reading.values))
+    for row in left[~column.take(left).empty()].tolist():
+        if isinstance(cell := cells[row], str | bytes):
+            value = _parse(_tidy(text_of(cell)), row, reading)
         elif isinstance(cell, int | float) and not isinstance(cell, bool):
             value = float(str(cell))  # an integer too large for a float becomes infinite, not an error
         else:
@@ -104,7 +113,7 @@ def _read(cells: Sequence[Cell]) -> _Reading:
 def _tidy(text: str) -> str:
     if not text.isascii():
         text = unicodedata.normalize("NFKC", text).replace("\u2212", "-").replace("\u2019", "'")
-    text = text[:100].strip().removesuffix("MW").removesuffix("%").strip(" '")
+    text = text[:100].strip(" '$\u20ac\xa3")
     if text.endswith("-") or (text.startswith("(") and text.endswith(")")):  # as accountants write a minus
         return "-" + text[:-1].removeprefix("(")
     return text

@@ -3,20 +3,18 @@
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
 from loadshare.errors import InputError
 from loadshare.historian import Clock, Export, Reader, Signal
-from loadshare.historian.conversion import heat_unit_of, in_heat_unit, in_mw, mw_per_count, per_heat_unit
+from loadshare.historian.conversion import heat_unit_of, in_heat_unit, in_mw, per_heat_unit
 from loadshare.historian.grid import Floats, Mask
-from loadshare.historian.header import listed
-from loadshare.historian.measures import Measure
 from loadshare.historian.pairing import HELD, JOINED, Trace, closest
-from loadshare.historian.readings import LARGEST_UNIT_MW
 from loadshare.historian.signals import Fault
-from loadshare.historian.sources import MAX_ROWS, open_sources
-from loadshare.historian.units import UNIT, find_units
+from loadshare.historian.sources import MAX_ROWS
+from loadshare.historian.units import unit_signals
 
 _STEPS_S = (60, 300, 600, 900, 1800, 3600)
 
@@ -57,7 +55,7 @@ def read_operation(
     `ratings_mw` gives each unit's max_mw. Without it the units are those of the file, and without
     `heat_unit` so is the unit of heat.
     """
-    reader, by_unit = _signals(export, ratings_mw, load, heat, price, unit_column)
+    reader, by_unit = unit_signals(export, ratings_mw, load, heat, price, unit_column)
     names, dropped, traces = tuple(by_unit), Counter[str](), {}
     remedy = "export it in MW, or give the unit's max_mw in a configuration"
     for name, (unit_load, unit_heat, _) in by_unit.items():
@@ -69,17 +67,17 @@ def read_operation(
     if heat_unit is None:
         mw, fuel = max(paired.values(), key=lambda pair: int((pair[1].values > 0).sum()))
         heat_unit = heat_unit_of(reader, fuel, mw.values, is_input=heat_is_input)
-    load_mw, heat_per_h = np.zeros((2, len(start_s), len(names)))
-    whole = np.ones(load_mw.shape, dtype=bool)
+    load_mw, heat_per_h = (np.zeros((len(start_s), len(names)), order="F") for _ in range(2))
+    whole = np.ones_like(load_mw, dtype=bool)
     for name, (mw, fuel) in paired.items():
         index = names.index(name)
         fuel = in_heat_unit(reader, fuel, mw.values, heat_unit, is_input=heat_is_input)
         off = (mw.running == 0) & (mw.fault != Fault.UNPAIRED)
         for what, signal, among in (("load", mw, ~off), ("heat", fuel, ~off & (mw.values > 0))):
             dropped.update({f"{what} {reason}": int(rows.sum()) for rows, reason in signal.faults(among)})
-        load_mw[:, index] = np.where(off, 0, mw.values)
         burnt = fuel.values if heat_is_input else fuel.values * mw.values
-        heat_per_h[:, index] = np.where(off | ((mw.values <= 0) & np.isnan(burnt)), 0, burnt)
+        np.copyto(load_mw[:, index], mw.values, where=~off)
+        np.copyto(heat_per_h[:, index], burnt, where=~(off | ((mw.values <= 0) & np.isnan(burnt))))
         whole[:, index] = off | (mw.running >= 1)
     prices = None
     if price is not None:
@@ -97,61 +95,6 @@ def read_operation(
         heat_unit,
         prices,
     )
-
-
-def _signals(
-    export: Export,
-    ratings_mw: Mapping[str, float] | None,
-    load: str,
-    heat: str,
-    price: str | None,
-    unit_column: str | None,
-) -> tuple[Reader, dict[str, list[Signal | None]]]:
-    """The load, heat and price of each unit, where the files have them."""
-    if ratings_mw is not None and not ratings_mw:
-        raise InputError("the configuration has no [[unit]]; add one for each unit of the plant")
-    if [UNIT in load, UNIT in heat] != [unit_column is None] * 2:
-        raise InputError(
-            "say which rows or columns are each unit's: either --unit-column COL, or {unit} for its name "
-            'in both columns, as in --load "{unit} MW"'
-        )
-    sources, names = open_sources(export.paths), list(ratings_mw or ())
-    if not names and unit_column is None:
-        names = find_units(export.name, sources, load, heat)
-    elif not names and UNIT in (price or ""):
-        names = Reader(export, [load, heat], unit_column, sources=sources).unit_names()
-
-    def columns(*patterns: str) -> list[str]:
-        return list(dict.fromkeys(p.replace(UNIT, name) for name in names or [""] for p in patterns))
-
-    def plausible(measure: Measure | None) -> tuple[float, float]:
-        largest_mw = max(ratings_mw.values()) if ratings_mw else None
-        low_mw, high_mw = (0.02 * largest_mw, 2 * largest_mw) if largest_mw else (5, LARGEST_UNIT_MW)
-        return low_mw / mw_per_count(measure, largest_mw), high_mw / mw_per_count(measure, largest_mw)
-
-    prices = [] if price is None else columns(price)
-    reader = Reader(export, columns(load, heat) + prices, unit_column, prices, sources)
-    if prices and set(prices) <= set(reader.lacking):
-        raise reader.lacking[prices[0]]
-    if reader.lacking:
-        reader.note(f"there is no {listed(list(reader.lacking))}, so that price is not known")
-    names = names or reader.unit_names()
-    found = reader.signals(plausible, names) if unit_column else reader.signals(plausible) * len(names)
-    by_unit = {
-        name: [own.get(pattern.replace(UNIT, name)) for pattern in (load, heat, price or "")]
-        for name, own in zip(names, found, strict=True)
-    }
-    absent = [name for name, own in by_unit.items() if own[0] is None]
-    if len(absent) == len(names):
-        raise InputError(
-            f'{export.name}: column "{unit_column}" holds {listed(reader.unit_names(), 30)}, but the units '
-            f"are {listed(names, 30)}; give each unit the name that the file has for it"
-        )
-    if unmetered := [name for name, own in by_unit.items() if own[1] is None and name not in absent]:
-        raise InputError(f'{export.name}: "{heat}" has no rows for {listed(unmetered)}; export them too')
-    if absent:
-        reader.note(f"no rows are of {listed(absent)}, so counted as off throughout")
-    return reader, by_unit
 
 
 def _paired(reader: Reader, name: str, pair: tuple[Trace, Trace], start_s: Floats) -> tuple[Signal, Signal]:
@@ -177,7 +120,7 @@ def _held(reader: Reader, price: Signal | None, heat_unit: str, start_s: Floats)
         raise reader.untimed
     price = per_heat_unit(reader, price, heat_unit)
     price = price.take(np.isfinite(price.values) & np.isfinite(price.seconds))
-    price = price.take(np.argsort(price.seconds, kind="stable"))
+    price = price.ordered()
     return np.append(np.nan, price.values)[np.searchsorted(price.seconds, start_s, "right")]
 
 
@@ -188,8 +131,7 @@ def _trace(reader: Reader, signal: Signal, dropped: Counter[str]) -> Trace:
         raise reader.untimed or InputError(f'{reader.path}: "{signal.label}" has no rows for some unit')
     trace = Trace.of(signal)
     repeats = timed - len(trace.signal)
-    at_its_time = trace.at(signal.seconds[np.isfinite(signal.seconds)], None).values
-    clashes = int((np.abs(at_its_time - signal.values[np.isfinite(signal.seconds)]) > 0).sum())
+    clashes = int((np.abs(trace.at(signal.seconds, None).values - signal.values) > 0).sum()) if repeats else 0
     if clashes > max(2, np.isfinite(signal.values).sum() / 4):
         raise InputError(
             f'{reader.path}: {clashes:,} rows of "{signal.label}" repeat a time with another value; '
@@ -201,7 +143,11 @@ def _trace(reader: Reader, signal: Signal, dropped: Counter[str]) -> Trace:
 
 def _periods(reader: Reader, traces: list[tuple[Trace, Trace]]) -> tuple[Floats, Floats]:
     """The file's own times where the signals share them, and else even steps, as long as the heat's."""
-    every = np.unique(np.concatenate([trace.signal.seconds for pair in traces for trace in pair]))
+    every, *others = (trace.signal.seconds for pair in traces for trace in pair)
+    others = [own for own in others if not np.array_equal(own, every)]
+    if not others and len(every) > 1:
+        return every, reduce(np.maximum, (trace.length_s for pair in traces for trace in pair))
+    every = np.unique(np.concatenate([every, *others]))
     if len(every) < 2:
         raise InputError(f"{reader.path} has only one time; export a longer period")
     heat = max((pair[1] for pair in traces), key=lambda trace: len(trace.signal))

@@ -25,8 +25,9 @@ class Trace:
     def of(cls, signal: Signal) -> Self:
         signal = signal.stored()
         signal = signal.take(np.isfinite(signal.seconds))
-        signal = signal.take(np.lexsort((np.isnan(signal.values), signal.seconds)))
-        signal = signal.take(np.diff(signal.seconds, prepend=-np.inf) > 0)
+        signal = signal.ordered(np.isnan(signal.values))
+        if not signal.ascends:
+            signal = signal.take(np.diff(signal.seconds, prepend=-np.inf) > 0)
         return cls(signal, spans(signal).length_s)
 
     def at(self, seconds: Floats, way: str | None) -> Signal:
@@ -57,7 +58,7 @@ def pair(reader: Reader, load: Signal, readings: list[Signal]) -> tuple[Signal, 
     first = readings[0]
     if not _same_rows(load, first):
         first = first.stored()
-        first = first.take(np.argsort(first.seconds, kind="stable"))
+        first = first.ordered()
     load = _beside(reader, load, first, first.values)
     return load, [first, *(_beside(reader, other, first, load.values, swap=True) for other in readings[1:])]
 

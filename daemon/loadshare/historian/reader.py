@@ -24,7 +24,7 @@ Plausible = Callable[[Measure | None], tuple[float, float]]
 class Reader(Remarks):
     """Reads each file once, for those of the signals called `names` that it has.
 
-    Those that are `spare` may be in no file, or in one that has times and nothing else, such as daily prices.
+    Those that are `spare` may be in no file, or in one that has only times beside them, as daily prices do.
     """
 
     def __init__(
@@ -41,12 +41,13 @@ class Reader(Remarks):
                 f"--time is given {len(export.time)} times; give one column, or the date's and the clock's"
             )
         self.export, self.clock = export, FILES_CLOCK
-        self._names, self._unit_column, self._spare = names, unit_column, spare
+        self._names, self._spare = names, spare
         self._parts: list[Part] = []
         self.lacking: dict[str, InputError] = {}  # for each name that no file has, what a file said to it
         sources = sources or open_sources(export.paths)
+        self._several = len(sources) > 1
         for source in sources:
-            self._add(source, several=len(sources) > 1)
+            self._add(source, export, names, unit_column)
         for name in names:
             if any(name in part.names for part in self._parts):
                 self.lacking.pop(name, None)
@@ -58,31 +59,27 @@ class Reader(Remarks):
                 if denials and all(denials) and denials[0]:
                     raise InputError(denials[0])
 
-    def _add(self, source: Source, *, several: bool) -> None:
-        export, names, unit_column = self.export, list(self._names), self._unit_column
-        while True:
-            try:
-                first_row = sum(len(part.table) for part in self._parts)
-                self._parts.append(Part(source, export, names, unit_column, first_row, self.notes))
-                return
-            except UnknownColumnsError as error:
-                left = [name for name in names if name not in error.missing]
-                self.lacking = dict.fromkeys(set(names) - set(left), error) | self.lacking
-                if left and set(left) <= set(self._spare) and (export.where or unit_column or export.time):
-                    time = [name for name in export.time if name not in error.missing]
-                    where = [] if set(conditions(export.where)) & set(error.missing) else export.where
-                    fewer = replace(export, time=time, where=where)
-                    if fewer != export or unit_column in error.missing:
-                        export, names = fewer, left
-                        unit_column = None if unit_column in error.missing else unit_column
-                        continue
-                if left and left != names and (several or set(names) - set(left) <= set(self._spare)):
-                    names = left
-                elif source.member and several and not left:
-                    self.note(f"{source.name} has none of the columns, and is left out")
-                    return
-                else:
-                    raise
+    def _add(self, source: Source, export: Export, names: Sequence[str], unit_column: str | None) -> None:
+        """Tries again without what the file lacks, where it may lack that."""
+        try:
+            part = Part(source, export, names, unit_column, self.notes)
+        except UnknownColumnsError as error:
+            missing = set(error.missing)
+            left = [name for name in names if name not in missing]
+            self.lacking = dict.fromkeys(missing & set(names), error) | self.lacking
+            if not left and source.member and self._several:
+                return self.note(f"{source.name} has none of the columns, and is left out")
+            if left and set(left) <= set(self._spare):
+                time = [name for name in export.time if name not in missing]
+                export = replace(
+                    export, time=time, where=() if missing & set(conditions(export.where)) else export.where
+                )
+                return self._add(source, export, left, None if unit_column in missing else unit_column)
+            if left and missing <= set(names if self._several else self._spare):
+                return self._add(source, export, left, unit_column)
+            raise
+        part.first_row = sum(len(other.table) for other in self._parts)
+        return self._parts.append(part)
 
     @property
     def untimed(self) -> InputError | None:
@@ -109,26 +106,30 @@ class Reader(Remarks):
         `plausible` gives the range of the first signal in its measure, which may settle a decimal mark.
         With `runs`, rows of several files may have the same time.
         """
-        if len(self._parts) > 1:
+        if self._several:
             self._refuse_several_units()
         pieces: dict[tuple[str, str], list[Signal]] = {}
         blanks: dict[str, list[InputError | None]] = {}
         # A file whose dates are plain settles the order of day and month for the others.
-        orders = {order for part in self._parts if (order := part.date_order())}
+        orders = {part.date_order() for part in self._parts} - {None}
+        order = orders.pop() if len(orders) == 1 else None
         for part in self._parts:
-            found = part.signals(plausible, self._names[0], orders.copy().pop() if len(orders) == 1 else None)
+            found = part.signals(plausible, self._names[0], order)
             for name, signal in found.items():
                 blanks.setdefault(name, []).append(part.no_numbers(signal))
                 for unit in units:
                     if len(own := part.of_unit(signal, unit)):
+                        own = part.with_issue(name, own) if runs else own
                         pieces.setdefault((unit, name), []).append(own)
         for name in self._names:
             if name not in blanks and name not in self._spare:
                 raise InputError(f'{self.path}: no row of "{name}" meets every --where; check them')
             if all(errors := blanks.get(name, [None])) and errors[0]:
                 raise errors[0]
-        steady = self._on_one_clock([signal for own in pieces.values() for signal in own])
-        whole = {key: joined(self, [steady(s) for s in own], runs=runs) for key, own in pieces.items()}
+        every = [signal for own in pieces.values() for signal in own]
+        self._settle_clock(every)
+        steady = steadied(every, self.clock, self)
+        whole = {key: joined(self, [next(steady) for _ in own], runs=runs) for key, own in pieces.items()}
         return [{name: signal for (of, name), signal in whole.items() if of == unit} for unit in units]
 
     def _refuse_several_units(self) -> None:
@@ -145,21 +146,22 @@ class Reader(Remarks):
                             f'different files; keep one with --where "{label}={word}"'
                         )
 
-    def _on_one_clock(self, signals: list[Signal]) -> Callable[[Signal], Signal]:
-        """Settles the clock, and gives what puts a signal on it."""
+    def _settle_clock(self, signals: list[Signal]) -> None:
         timed = [signal for signal in signals if np.isfinite(signal.seconds).any()]
-        named = {signal.clock for signal in timed}
+        named = [signal.timing.clock for signal in timed]
         if self.export.timezone:
             self.clock = Clock.of(self.export.timezone)
-        elif named - {None}:
-            if None in named:
+        elif any(named):
+            if not all(named):
                 raise InputError(
                     f"{self.path}: some times have a UTC offset and some none; write all alike, "
                     "or set [plant] timezone"
                 )
-            self.clock = (named.pop() if len(named) == 1 else None) or Clock()
+            self.clock = (named[0] if named.count(named[0]) == len(named) else None) or Clock()
         elif timed:
-            self.clock = inferred_clock([signal.seconds for signal in timed])
+            self.clock = inferred_clock(timed)
+            if self.clock == FILES_CLOCK:
+                return
             ends_s = np.array([end(signal.seconds) for signal in timed for end in (np.nanmin, np.nanmax)])
             ends_s = self.clock.steady(ends_s)
             for change in self.clock.changes(ends_s.min(), ends_s.max() + 1):
@@ -167,4 +169,3 @@ class Reader(Remarks):
                     f"the clock goes {'back' if change.back else 'forward'} an hour at "
                     f"{shown(change.walls_s[0])}: read as daylight saving; to be sure, set [plant] timezone"
                 )
-        return lambda signal: signal if signal.clock else steadied(signal, self.clock, self)

@@ -33,12 +33,9 @@ def matching(column: Column, value: str) -> Mask:
     """The cells that hold a value: as written, or else but for case, spacing and a number's spelling."""
     words, which = column.coded()
     key = _key(value)
-    return np.isin(
-        which,
-        [words.index(value)]
-        if value in words
-        else [index for index, word in enumerate(words) if _key(word) == key],
-    )
+    if value in words:
+        return np.asarray(which == words.index(value))
+    return np.array([_key(word) == key for word in words], dtype=bool)[which]
 
 
 def _key(text: str) -> str | float:
@@ -100,7 +97,7 @@ def refuse_pooled(
     candidates = [table.by_place[place].take(rows) for place in layout.series_labels() if place not in read]
     found = [column for column in candidates if tells_apart(layout, column, seconds)]
     if not found:
-        clocked = seconds[seconds % DAY_S > 0]
+        clocked = seconds[:0] if (seconds[1:] > seconds[:-1]).all() else seconds[seconds % DAY_S > 0]
         if len(np.unique(clocked)) < 0.6 * len(clocked):
             table.note(
                 f"{subject} has several rows for one time; nothing says that they are of different units"

@@ -6,8 +6,11 @@ import lzma
 import zipfile
 import zlib
 from collections.abc import Iterator, Sequence
+from copy import copy
 from pathlib import Path, PurePosixPath
-from typing import NamedTuple
+from typing import IO, NamedTuple
+
+import numpy as np
 
 from loadshare.errors import InputError
 
@@ -27,6 +30,7 @@ class Source(NamedTuple):
     data: bytes
     rows: int  # at most
     member: bool  # of an archive, which may hold other things too
+    share: float = 1.0  # how much of it is to be read
 
 
 def called(paths: Sequence[Path]) -> str:
@@ -58,6 +62,14 @@ class _Budget:
         self.check(self.unpacked, "unpacks to")
         if self.rows > MAX_ROWS:
             raise too_long(self.subject)
+
+    def inflate(self, packed: IO[bytes] | gzip.GzipFile) -> bytes:
+        """Stops as soon as it is too much."""
+        trial, pieces = copy(self), []
+        while piece := packed.read(2**22):
+            pieces.append(piece)
+            trial.spend(len(piece), _count(piece, b"\n"))
+        return b"".join(pieces)
 
 
 def too_long(subject: str) -> InputError:
@@ -103,7 +115,7 @@ def _declared(name: str, data: bytes) -> int:
 
 def _unpack(name: str, data: bytes, budget: _Budget, depth: int) -> Iterator[Source]:
     if not data.startswith((_GZIP, ZIP)):
-        rows = data.count(b"\n") or data.count(b"\r")
+        rows = _count(data, b"\n") or _count(data, b"\r")
         budget.spend(len(data), rows)
         yield Source(name, data, rows, depth > 0)
         return
@@ -111,7 +123,7 @@ def _unpack(name: str, data: bytes, budget: _Budget, depth: int) -> Iterator[Sou
         raise InputError(f"{name} is packed too many times over; unpack it")
     try:
         if data.startswith(_GZIP):
-            inner = gzip.GzipFile(fileobj=io.BytesIO(data)).read(MAX_BYTES - budget.unpacked + 1)
+            inner = budget.inflate(gzip.GzipFile(fileobj=io.BytesIO(data)))
             yield from _unpack(name, inner, budget, depth + 1)
             return
         budget.check(budget.unpacked + _declared(name, data), "unpacks to")
@@ -123,9 +135,17 @@ def _unpack(name: str, data: bytes, budget: _Budget, depth: int) -> Iterator[Sou
                 yield Source(name, data, rows, depth > 0)
                 return
             for member in _members(name, names):
-                yield from _unpack(f"{name}/{member}", archive.read(member), budget, depth + 1)
+                yield from _unpack(
+                    f"{name}/{member}", budget.inflate(archive.open(member)), budget, depth + 1
+                )
     except _DAMAGE:
         raise _damaged(name) from None
+
+
+def _count(data: bytes, byte: bytes) -> int:
+    """Several times quicker than `bytes.count`."""
+    chars = np.frombuffer(data, np.uint8)
+    return sum(int(np.count_nonzero(chars[at : at + 2**18] == byte[0])) for at in range(0, len(data), 2**18))
 
 
 def _members(name: str, names: list[str]) -> list[str]:

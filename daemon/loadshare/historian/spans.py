@@ -21,24 +21,48 @@ class Spans:
 
 def spans(signal: Signal) -> Spans:
     """The signal's times ascend, and none repeats."""
+    if not len(signal.breaks) and (step_s := even_step_s(signal.seconds)):
+        return Spans(np.broadcast_to(step_s, len(signal)), np.zeros(len(signal), dtype=bool))
     seconds, steps = signal.seconds, np.diff(signal.seconds)
     if not len(steps):
         return Spans(np.zeros(len(seconds)), np.zeros(len(seconds), dtype=bool))
     usual = _usual(steps)
     regular = np.mean(np.abs(steps - usual) <= 0.1 * usual) >= 0.6
     silent = steps > (1.5 * usual if regular else np.maximum(10 * usual, HOUR_S))
-    held = silent & _unchanged(signal, steps / usual, silent, regular=bool(regular))
+    held = silent & (silent.any() and _unchanged(signal, steps / usual, silent, regular=bool(regular)))
     length_s = np.append(np.where(silent & ~held, usual, steps), usual[-1])
     to_break_s = np.append(signal.breaks, np.inf)[np.searchsorted(signal.breaks, seconds, "right")] - seconds
     return Spans(np.minimum(length_s, to_break_s), np.append(held, False) & (length_s <= to_break_s))
 
 
+def even_step_s(seconds: Floats) -> float:
+    """The one step between these times, or 0 if they have several."""
+    step_s = float(seconds[1] - seconds[0]) if len(seconds) > 1 else 0.0
+    return abs(step_s) if (np.diff(seconds) == step_s).all() else 0.0
+
+
+def periods_s(seconds: Floats) -> Floats:
+    """The interval of the rows from each of these times on, in any order. NaN where that cannot be told."""
+    times_s = np.unique(seconds[np.isfinite(seconds)])
+    if len(times_s) < 2:
+        return np.full(len(seconds), np.nan)
+    usual = _usual(np.diff(times_s))
+    return usual[np.minimum(times_s.searchsorted(seconds), len(usual) - 1)]
+
+
 def _usual(steps: Floats) -> Floats:
     """Judged locally, since an export may change its interval part-way."""
+    # Three equal steps in a row are an interval, and so are two at either end.
+    firsts = np.flatnonzero(np.diff(steps, prepend=np.nan))
+    runs = np.diff(firsts, append=len(steps))
+    odd = np.repeat(runs + ((firsts == 0) | (firsts + runs == len(steps))) < 3, runs)
+    usual = steps.copy()
     if len(steps) <= 2 * _NEIGHBOURS:
-        return np.full_like(steps, np.quantile(steps, 0.5, method="lower"))
-    windows = sliding_window_view(np.pad(steps, _NEIGHBOURS, mode="reflect"), 2 * _NEIGHBOURS + 1)
-    return np.asarray(np.median(windows, axis=1))
+        usual[odd] = np.quantile(steps, 0.5, method="lower")
+    else:
+        windows = sliding_window_view(np.pad(steps, _NEIGHBOURS, mode="reflect"), 2 * _NEIGHBOURS + 1)
+        usual[odd] = np.median(windows[odd], axis=1)
+    return usual
 
 
 def _unchanged(signal: Signal, missed: Floats, silent: Mask, *, regular: bool) -> Mask:

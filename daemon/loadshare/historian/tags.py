@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from loadshare.errors import InputError
+from loadshare.historian.beside import beside
 from loadshare.historian.grid import Column, Table
 from loadshare.historian.header import (
     VALUE_LABEL,
@@ -40,7 +41,7 @@ def read_tags(
             continue
         table = Table(path, header.sheet.separator)
         named = [*layout.clocks[0], *holders, *(places[0] for places in found if places)]
-        fill(table, replace(header, places=named), layout.beside(named) | set(tagged), totals=False)
+        fill(table, replace(header, places=named), beside(layout, named) | set(tagged), totals=False)
         tags = [name for name, places in zip([*time, *values], found, strict=True) if not places]
         by_tag = max((_columns(table, table.by_place[p], holders, tags) for p in tagged), key=len)
         if missing := [name for name in tags if name not in by_tag]:
@@ -99,11 +100,17 @@ def _header(sheet: Sheet) -> Header | None:
         if sum(map(bool, cells)) >= 3 and any(kind_of(cell, "time") in ("stamp", "date") for cell in cells):
             above = [(at, row) for at, row in head[:index] if len(row) >= 3 and not any(map(is_value, row))]
             unnamed = (line - 1, [f"column {place + 1}" for place in range(len(cells))])
-            at, labels = max(above, key=lambda row: sum(map(bool, row[1])), default=unnamed)
+            at, labels = max(above, key=_fullness, default=unnamed)
             if sum(map(bool, labels)) < 3 or len(labels) > _WIDEST:
                 return None
             return Header(sheet, at, labels, [], [row for _, row in head[index:]])
     return None
+
+
+def _fullness(row: tuple[int, list[str]]) -> tuple[bool, int]:
+    """InfluxDB puts rows of annotations, which begin with #, above its header."""
+    cells = row[1]
+    return not cells[0].startswith("#") and sum(map(bool, cells)) >= 3, sum(map(bool, cells))
 
 
 def _holders(layout: Layout, tagged: Sequence[int]) -> list[int]:

@@ -1,18 +1,79 @@
-"""The units that a wide file or a file of tags has, found by the patterns of their signals' names."""
+"""Which units a history has, and the signals of each."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from loadshare.errors import InputError
+from loadshare.historian.conversion import mw_per_count
+from loadshare.historian.export import Export
 from loadshare.historian.header import grouped, head_of, is_value, key_of, listed, without_unit
+from loadshare.historian.measures import Measure
+from loadshare.historian.reader import Reader
+from loadshare.historian.readings import LARGEST_UNIT_MW
 from loadshare.historian.sheets import Sheet, open_sheets
-from loadshare.historian.sources import Source
+from loadshare.historian.signals import Signal
+from loadshare.historian.sources import Source, open_sources
 from loadshare.historian.tags import tag_names
 
 UNIT = "{unit}"
 
 
-def find_units(subject: str, sources: Sequence[Source], load: str, heat: str) -> list[str]:
+def unit_signals(
+    export: Export,
+    ratings_mw: Mapping[str, float] | None,
+    load: str,
+    heat: str,
+    price: str | None,
+    unit_column: str | None,
+) -> tuple[Reader, dict[str, list[Signal | None]]]:
+    """The load, heat and price of each unit, where the files have them."""
+    if ratings_mw is not None and not ratings_mw:
+        raise InputError("the configuration has no [[unit]]; add one for each unit of the plant")
+    if [UNIT in load, UNIT in heat] != [unit_column is None] * 2:
+        raise InputError(
+            "say which rows or columns are each unit's: either --unit-column COL, or {unit} for its name "
+            'in both columns, as in --load "{unit} MW"'
+        )
+    sources, names = open_sources(export.paths), list(ratings_mw or ())
+    if not names and unit_column is None:
+        names = _find_units(export.name, sources, load, heat)
+    elif not names and UNIT in (price or ""):
+        names = Reader(export, [load, heat], unit_column, sources=sources).unit_names()
+
+    def columns(*patterns: str) -> list[str]:
+        return list(dict.fromkeys(p.replace(UNIT, name) for name in names or [""] for p in patterns))
+
+    def plausible(measure: Measure | None) -> tuple[float, float]:
+        largest_mw = max(ratings_mw.values()) if ratings_mw else None
+        low_mw, high_mw = (0.02 * largest_mw, 2 * largest_mw) if largest_mw else (5, LARGEST_UNIT_MW)
+        return low_mw / mw_per_count(measure, largest_mw), high_mw / mw_per_count(measure, largest_mw)
+
+    prices = [] if price is None else columns(price)
+    reader = Reader(export, columns(load, heat) + prices, unit_column, prices, sources)
+    if prices and set(prices) <= set(reader.lacking):
+        raise reader.lacking[prices[0]]
+    if reader.lacking:
+        reader.note(f"there is no {listed(list(reader.lacking))}, so that price is not known")
+    names = names or reader.unit_names()
+    found = reader.signals(plausible, names) if unit_column else reader.signals(plausible) * len(names)
+    by_unit = {
+        name: [own.get(pattern.replace(UNIT, name)) for pattern in (load, heat, price or "")]
+        for name, own in zip(names, found, strict=True)
+    }
+    absent = [name for name, own in by_unit.items() if own[0] is None]
+    if len(absent) == len(names):
+        raise InputError(
+            f'{export.name}: column "{unit_column}" holds {listed(reader.unit_names(), 30)}, but the units '
+            f"are {listed(names, 30)}; give each unit the name that the file has for it"
+        )
+    if unmetered := [name for name, own in by_unit.items() if own[1] is None and name not in absent]:
+        raise InputError(f'{export.name}: "{heat}" has no rows for {listed(unmetered)}; export them too')
+    if absent:
+        reader.note(f"no rows are of {listed(absent)}, so counted as off throughout")
+    return reader, by_unit
+
+
+def _find_units(subject: str, sources: Sequence[Source], load: str, heat: str) -> list[str]:
     """The names for which both patterns match, in the files' spelling and order."""
     words = [word for pattern in (load, heat) for word in pattern.split(UNIT)]
     labels: list[str] = []

@@ -1,12 +1,14 @@
 """A forecast of the demand, and whether it can be believed."""
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple, Self
 
 import numpy as np
 
 _LATE_S = 900.0  # a forecast may be this early or late, and still be of use
 _MOST_OFF = 0.1  # of the capacity
 _MOST_DEMAND = 1.5
+_CLIFF = 0.3  # a fall to this share at the very end is a fault of the source, not a plan
 _FADE_S = 7200.0  # the error that it has now says ever less about later
 
 
@@ -16,6 +18,16 @@ class Forecast(NamedTuple):
     times_s: tuple[float, ...]
     demand_mw: tuple[float, ...]
     end_s: float
+
+    @classmethod
+    def of(cls, times_s: Sequence[float], demand_mw: Sequence[float], end_s: float) -> Self:
+        """Without the zeros that pad it, or a last value that lost a digit. A ramp down to zero stays."""
+        count = len(np.trim_zeros(np.array(demand_mw), "b"))
+        if count == len(demand_mw) > 1 and 0 < demand_mw[-1] < _CLIFF * demand_mw[-2]:
+            count -= 1
+        elif not count or demand_mw[count - 1] < _CLIFF * max(demand_mw):
+            count = len(demand_mw)
+        return cls(tuple(times_s[:count]), tuple(demand_mw[:count]), [*times_s, end_s][count])
 
     def fault(self, now_s: float, step_s: float, demand_mw: float | None, capacity_mw: float) -> str | None:
         """Why it is not to be used now, with no live value in it."""
