@@ -60,10 +60,11 @@ async def test_the_tutorial_runs_as_written(tmp_path):
                 (trial / words[1]).write_text(
                     (trial / words[1]).read_text().replace("4840", str(free_port()))
                 )
-    assert "confirms a saving" in said["review"]
+    assert "The saving can be told from zero" in said["review"]
     assert "[[unit]]" in said["fit"]
-    assert re.search(r"U1.Advice.* 360 ", said["browse"])
-    assert "U1 was advised 360.00 MW" in said["show"]
+    assert "4 units" in said["check"]
+    advised_mw = re.search(r"U1 was advised (\d+)\.\d\d MW", said["show"])[1]
+    assert re.search(rf"U1.Advice.* {advised_mw}\b", said["browse"])
     assert all((trial / name).stat().st_size for name in ("review.html", "u1.png", "backtest.html"))
 
 

@@ -7,6 +7,8 @@ import numpy as np
 from benchmarks.savings import plants
 from cdesimplex import Plant, solve
 from loadshare.learning import Baseline, Learnt, Periods, observe, revise
+from loadshare.learning.estimator import doubt_pct
+from loadshare.settings.curves import with_doubt
 
 DAYS = 60
 LAST_DAYS = 7
@@ -36,8 +38,8 @@ def best_split(heat, demand_mw):
     return split(below) + (totals - below)[:, None] * (split(below + 1) - split(below))
 
 
-def dispatched(units, demand_mw):
-    plant = Plant(units)
+def dispatched(units, demand_mw, doubt=0):
+    plant = with_doubt(Plant(units), doubt)
     return np.array([list(solve(plant, mw).allocation_mw.values()) for mw in demand_mw.tolist()])
 
 
@@ -48,7 +50,8 @@ def run(world, configured):
     for start in range(0, len(world.demand_mw), 24):
         hours = slice(start, start + 24)
         demand_mw = world.demand_mw[hours]
-        loads_mw = dispatched([c.baseline.corrected(c.correction) for c in curves], demand_mw)
+        learnt = [curve.baseline.corrected(curve.correction) for curve in curves]
+        loads_mw = dispatched(learnt, demand_mw, doubt_pct(curve.evidence for curve in curves))
         best_mw = best_split(world.heat(_GRID_MW[:, None] + np.zeros(len(units)), start + 12), demand_mw)
         equal_mw = demand_mw[:, None] / len(units) + np.zeros(len(units))
         # Fixed curves are only shown for the last week.
@@ -57,7 +60,7 @@ def run(world, configured):
         read_mw, fuel = world.metered(loads_mw, hours)
         columns = zip(curves, read_mw.T, fuel.T, np.gradient(read_mw, axis=0).T, strict=True)
         curves = revise([observe(c, Periods.of(world.time_s[hours] / 3600, *read)) for c, *read in columns])
-        steps += any(curve.watch.stepped for curve in curves)
+        steps += any(curve.stands_still for curve in curves)
     return np.array(days), steps
 
 
@@ -68,7 +71,7 @@ def table(histories: int, *, noise: float = 0.01) -> Iterator[str]:
     yield ""
     yield (
         "| Units | Fixed curves | Learning, all days | Last week | Worst plant's | True optimum "
-        "| Share, fixed | Share, learning | Plants at 80% | Days with a step alarm |"
+        "| Share, fixed | Share, learning | Plants at 80% | Days stood still |"
     )
     yield "|---|" + "--:|" * 9
     for name in plants.cases(0):

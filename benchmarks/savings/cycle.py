@@ -13,7 +13,8 @@ from loadshare.control import Reading, Snapshot, State, UnitInputs
 from loadshare.control.status import Status
 from loadshare.learning import Periods, observe, revise, state
 from loadshare.learning.knowledge import Knowledge
-from loadshare.service.learner import Learner, Lesson
+from loadshare.sampling import Sampler
+from loadshare.service.learner import Learner, LearntState
 from loadshare.settings import from_document
 
 DAYS = 120
@@ -48,8 +49,14 @@ def costs(count: int, folder: Path) -> str:
     status = Status(0, known.settings, State.ADVISING, "", (), snapshot, None, None, None, {})
     hour = dict.fromkeys(known.curves, (plants.START_S // 3600 + 24 * DAYS, 290.0, 2.5e6, 0.0))
     cycle = mean_ms(lambda _: learner.with_curves(status), 2000)
-    second = mean_ms(lambda now_s: (learner.sample(now_s, snapshot), learner.announce(alarms)), 500)
-    revision = mean_ms(lambda _: state.encode(Lesson.of(known.after(hour)).knowledge), 3)
+    sampler = Sampler()
+
+    def each_second(now_s):
+        learner.take(sampler.take(now_s, now_s, known.settings, snapshot))
+        learner.announce(alarms, now_s)
+
+    second = mean_ms(each_second, 500)
+    revision = mean_ms(lambda _: state.encode(LearntState.of(known.after(hour)).knowledge), 3)
     return f"| {count} | {cycle:.3f} | {second:.3f} | {revision:.0f} | {len(data) / 1e6:.1f} |"
 
 

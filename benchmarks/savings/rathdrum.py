@@ -36,7 +36,7 @@ def table(_: int) -> Iterator[str]:
                 unit_column="UNITID",
             )
             review = run_review(settings, gather(settings.plant.units, ran))
-            found = review.figures
+            found = review.learnt.figures
             figures = "{:.2f}% | {:.2f}% | {:.2f} to {:.2f}%".format(*found) if found else "| |"
             said = summary.conclusion(review)
             yield f"| {year} | {low} to {high} | {review.compared_h} | {figures} | {said} |"

@@ -25,7 +25,8 @@ def reviewed(world, configured):
     settings = plants.settings_for(configured)
     review = run_review(settings, hours_of(world, settings))
     theirs, ours = (
-        world.heat(mw)[review.walk.shared].sum() for mw in (review.walk.theirs_mw, review.walk.ours_mw)
+        world.heat(mw)[review.learnt.walk.shared].sum()
+        for mw in (review.learnt.walk.theirs_mw, review.learnt.walk.ours_mw)
     )
     return review, 100 * (1 - ours / theirs)
 
@@ -37,7 +38,7 @@ def table(histories: int) -> Iterator[str]:
         case, days, noise = CASES[seed % 2], DAYS[seed % 3], (0.01, 0.02)[seed // 6 % 2]
         true, configured = plants.cases(seed)[case]
         review, truth = reviewed(plants.world(seed, days, true, noise=noise), configured)
-        rows.append(({"All", case, f"{days} days", f"{noise:.0%} noise"}, truth, *review.figures))
+        rows.append(({"All", case, f"{days} days", f"{noise:.0%} noise"}, truth, *review.learnt.figures[:4]))
     yield "| Histories | Number | Claimed | Stated | True | Interval | Covers the truth |"
     yield "|---|" + "--:|" * 6
     for group in ("All", *CASES, *(f"{days} days" for days in DAYS), "1% noise", "2% noise"):

@@ -11,10 +11,11 @@ import numpy as np
 
 from benchmarks.savings import plants
 from cdesimplex import solve
-from loadshare.audit.trial import Meter
+from loadshare.audit.trial import TrialMeter
 from loadshare.control import Reading, Snapshot, State, UnitInputs
 from loadshare.control.trial import Block
 from loadshare.report.trial import Trial
+from loadshare.sampling import Sampler
 
 DAYS, BLOCKS_H = (14, 30, 90), (4, 12)
 
@@ -42,18 +43,18 @@ def run(seed, days, block_h, noise, *, kind):
     off = np.array([Block.at(at_s, block_h).off for at_s in time_s])
     share_off = np.convolve(off, [0.5, 0.5])[: len(off), None]
     load_mw, fuel = world.metered(share_off * equal_mw + (1 - share_off) * ours_mw)
-    meter, trial = Meter(), Trial()
+    sampler, meter, trial = Sampler(pause_s=3600), TrialMeter(), Trial()
     for hour, at_s in enumerate(time_s):
         readings = zip(load_mw[hour].tolist(), fuel[hour].tolist(), strict=True)
         units = tuple(UnitInputs(actual=Reading(mw), fuel=Reading(heat)) for mw, heat in readings)
-        status = SimpleNamespace(
-            time_us=int(at_s * 1e6),
-            settings=settings,
-            state=State.CONTROLLING,
-            snapshot=Snapshot(Reading(world.demand_mw[hour]), units),
-            allocation=SimpleNamespace(roles=["steered"] * 4, saving_pct=claimed_pct[hour] * (not off[hour])),
+        allocation = SimpleNamespace(
+            roles=["steered"] * 4, equal_saving_pct=claimed_pct[hour] * (not off[hour])
         )
-        for entry in meter.take(status):
+        status = SimpleNamespace(
+            time_us=int(at_s * 1e6), settings=settings, state=State.CONTROLLING, allocation=allocation
+        )
+        sample = sampler.take(at_s, at_s, settings, Snapshot(Reading(world.demand_mw[hour]), units))
+        for entry in meter.take(sample, status):
             trial.add(entry.body)
     return trial.estimate(), 100 * (1 - world.heat(ours_mw).sum() / world.heat(equal_mw).sum())
 

@@ -11,7 +11,7 @@ from loadshare.audit import Reader, parse_time
 from loadshare.audit.measured import AVERAGE
 from loadshare.report.licence import DAY_S, HOUR_S
 from loadshare.report.record import tally_record
-from loadshare.service.analysers import Analysers
+from loadshare.service.meters import Meters
 from tests.audit.recording import Recording
 from tests.plant import bad, plant
 from tests.study.helpers import loadshare
@@ -33,13 +33,13 @@ class Station(Recording):
     def __init__(self, directory, settings=None, windows=True):
         super().__init__(directory, settings or analysed(), START)
         self.windows, self.elapsed_s = windows, 0
-        self.analysers = Analysers(lambda _: (self.bench.settings, self.bench.snapshot), self.append)
+        self.meters = Meters(lambda _: (self.bench.settings, self.bench.snapshot), self.append)
 
     def run(self, seconds, unit="U1", **inputs):
         self.bench.set(unit, **inputs)
         for _ in range(seconds):
             if self.windows:
-                self.analysers.sample(1000 + self.elapsed_s, self.time_us / 1e6)
+                self.meters.sample(1000 + self.elapsed_s, self.time_us / 1e6)
             if self.elapsed_s % 10 == 0:
                 self.time_us -= 1_000_000
                 self.bench.now = 999 + self.elapsed_s
@@ -50,8 +50,8 @@ class Station(Recording):
 
     def close(self):
         if self.windows:
-            self.analysers.sample(1000 + self.elapsed_s, self.time_us / 1e6)
-            self.analysers.finish(self.time_us / 1e6)
+            self.meters.sample(1000 + self.elapsed_s, self.time_us / 1e6)
+            self.meters.finish(self.time_us / 1e6)
         super().close()
         return self.writer.directory
 

@@ -8,6 +8,7 @@ import pytest
 from benchmarks.savings import plants
 from cdesimplex import Unit, Valve
 from loadshare.learning import Baseline, Learnt, Periods, observe, revise
+from loadshare.learning.estimator import doubt_pct
 from loadshare.learning.intervals import student_95
 
 SAME = np.tile(plants.TYPICAL, (2, 1))
@@ -76,21 +77,69 @@ def test_a_parked_unit_teaches_its_level_and_keeps_its_shape():
 
 def test_slow_fouling_is_followed_and_is_no_step():
     days = days_of(clean(7, 60, SAME), meter=lambda day, fuel: fuel * (1 + day / 1200))
-    assert not any(first.watch.stepped for first, _ in days)
+    assert not any(first.step for first, _ in days)
     assert np.mean(heat(days[-1][0]) / heat(days[-1][1])) == pytest.approx(1.045, abs=0.012)
 
 
-@pytest.mark.parametrize("factor", [0.92, 1.08, 1.25])
-def test_a_stepped_meter_teaches_nothing_until_it_returns(factor):
-    days = days_of(
-        clean(8, 24, SAME), meter=lambda d, fuel: fuel * np.where((d > 10.9) & (d < 20), factor, 1)
+def stepped(factor, until_day):
+    """Each day's curves, with the first unit's meter off by `factor` from late on day 10."""
+    return days_of(
+        clean(8, 30, SAME), meter=lambda d, fuel: fuel * np.where((d > 10.5) & (d < until_day), factor, 1)
     )
-    stepped = [day for day, (first, _) in enumerate(days) if first.watch.stepped]
-    assert stepped == list(range(11, 20))
-    assert (days[19][0].correction == days[10][0].correction).all()
-    taught = days[-1][0].periods.hour / 24 - plants.START_S / 86_400
-    assert not ((taught > 10.9) & (taught < 20)).any()
-    assert taught[-1] > 23
+
+
+@pytest.mark.parametrize("factor", [0.9, 1.1])
+def test_a_step_that_never_ends_is_waited_out_for_a_day_and_then_moves_only_the_level(factor):
+    days = stepped(factor, np.inf)
+    assert [day for day, (first, _) in enumerate(days) if first.stands_still] == [10]
+    assert (days[10][0].correction == days[9][0].correction).all()
+    first, second = days[-1]
+    assert first.step.hour - plants.START_S / 3600 == pytest.approx(10.5 * 24, abs=3)
+    assert heat(first) / heat(second) == pytest.approx(np.full(15, factor), abs=0.015)
+
+
+@pytest.mark.parametrize("until_day", [11.0, 11.5, 12.5])
+def test_a_meter_that_comes_back_leaves_the_curve_where_it_was(until_day):
+    days = stepped(1.25, until_day)
+    assert days[10][0].stands_still
+    assert (days[-1][0].step is None) == (until_day == 11.0)
+    assert max(np.abs(heat(first) / heat(second) - 1).max() for first, second in days) < 0.03
+    assert heat(days[-1][0]) == pytest.approx(heat(days[-1][1]), rel=0.005)
+
+
+def test_a_meter_that_steps_every_other_day_for_ever_does_not_stop_the_learning():
+    world = clean(9, 40, SAME * 1.05)
+    days = days_of(world, meter=lambda day, fuel: fuel * np.where(day // 2 % 2, 1.06, 0.94))
+    first, second = days[-1]
+    assert 0 < np.mean([first.stands_still for first, _ in days]) < 0.5
+    assert (len(first.periods), first.correction.any()) == (pytest.approx(40 * 24, rel=0.05), True)
+    assert doubt_pct([first.evidence, second.evidence]) == 4
+
+
+def test_the_doubt_follows_how_far_the_meters_wander():
+    def doubt(noise):
+        world = clean(10, 20, SAME, noise=noise)
+        return doubt_pct(c.evidence for c in days_of(world)[-1])
+
+    assert doubt(0.0) <= 0.5 < doubt(0.01) < doubt(0.025)
+
+
+def test_a_kink_is_not_learnt_as_an_incremental_heat_that_falls():
+    """Duct firing makes one. The nearest cubic would dip at low load, and send sisters to opposite ends."""
+    world = clean(11, 40, np.tile([8500, 0, 0], (2, 1)))
+    mw = world.operators_mw[:, 0]
+    learnt = days_of(world, world.heat_rates, meter=lambda _, fuel: fuel + 2500 * np.maximum(mw - 320, 0))
+    slopes = np.diff(heat(learnt[-1][0])) / 10
+    assert slopes[-1] > 1.1 * slopes[0]
+    assert np.diff(slopes).min() > -1e-3
+
+
+def test_readings_that_stand_exactly_still_count_once():
+    rows = np.array([[hour, 200, 2000, 0] for hour in range(6)] + [[6, 200, 2001, 0]], dtype=float)
+    at_once = one_by_one = Learnt(Baseline(Unit("U", 100, 300, heat_rate=[10])))
+    for row in rows:
+        one_by_one = observe(one_by_one, Periods(row[None]))
+    assert observe(at_once, Periods(rows)).periods.hour.tolist() == one_by_one.periods.hour.tolist() == [0, 6]
 
 
 def test_only_steady_plausible_periods_in_order_are_taken():

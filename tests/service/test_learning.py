@@ -11,6 +11,7 @@ from pytest import approx
 from cdesimplex import solve
 from loadshare.learning import state
 from loadshare.learning.knowledge import CurveKey
+from loadshare.sampling import Sampler
 from loadshare.service.daemon import Daemon
 from loadshare.settings import load
 from tests.learning.teaching import taught
@@ -34,7 +35,7 @@ def having_learnt(site, days=8):
 
 
 def split(settings):
-    return list(solve(settings.plant, 1100).allocation_mw.values())
+    return list(solve(settings.dispatched, 1100).allocation_mw.values())
 
 
 async def test_learnt_curves_are_restored_dispatched_shown_printed_and_replayed(tmp_path):
@@ -90,8 +91,9 @@ async def test_a_revision_is_swapped_in_between_two_cycles_and_stored(tmp_path):
             await site.set("U4.fuel", 1.095 * heat(site.value("U4.actual")))
             await until(lambda: seen[-1].snapshot.units[3].fuel.value == approx(site.value("U4.fuel")))
             midnight_s = 86_400 * (known.day + 1)
+            sampler = Sampler(pause_s=4)
             for now_s in range(midnight_s - 3604, midnight_s + 1, 4):
-                daemon.learner.sample(now_s, seen[-1].snapshot)
+                daemon.learner.take(sampler.take(now_s, now_s, seen[-1].settings, seen[-1].snapshot))
             await until(lambda: seen[-1].settings.units != known.in_force().units)
             revised = seen[-1].settings
             assert split(revised)[3] < split(known.in_force())[3] - 1

@@ -164,3 +164,36 @@ def test_the_uncertainty_holds_when_errors_last_for_hours(tmp_path):
     error, stated = np.array([fitted(world, tmp_path / "unit.csv") for world in worlds]).T
     assert (error <= stated).sum() >= 10
     assert stated.mean() < 3 * error.mean()
+
+
+def test_a_season_that_runs_with_the_load_does_not_make_the_incremental_heat_fall(fit):
+    """The unit runs high in the months in which it is at its best."""
+    rng, hours = np.random.default_rng(3), np.arange(24 * 120)
+    season = np.sin(hours / 500)
+    mw = 290 + 35 * season + 30 * np.sin(hours / 3.8) + rng.normal(0, 2, len(hours))
+    heat = (4e5 + 7500 * mw + mw**2) * (1 - 0.02 * season**3) * rng.normal(1, 0.003, len(hours))
+    loads_mw = np.array([240, 290, 340])
+    assert fit(mw, heat, heat_is_input=True).incremental(loads_mw) == pytest.approx(
+        7500 + 2 * loads_mw, rel=0.015
+    )
+    assert (
+        abs(
+            fit(mw, heat, heat_is_input=True, degree=3).incremental(loads_mw) / (7500 + 2 * loads_mw) - 1
+        ).max()
+        > 0.05
+    )
+
+
+def test_the_curve_says_what_unit_it_is_in():
+    assert '# Heat is in the unit of column "heat_rate" (MJ/MWh)' in loadshare(*SAMPLE).stdout
+    assert (
+        "# Heat is in MJ/MWh, as in the configuration"
+        in loadshare(*SAMPLE, "--config", PLANT, "--unit", "U1").stdout
+    )
+
+
+def test_solve_warns_of_a_curve_that_was_pasted_in_another_unit(tmp_path):
+    config = tmp_path / "plant.toml"
+    config.write_text(PLANT.read_text().replace("[9021.7, -3.7835, 0.0023]", "[8.55]"))
+    assert "mean nothing" in loadshare("solve", config, "--demand", 1100).stderr
+    assert not loadshare("solve", PLANT, "--demand", 1100).stderr

@@ -6,10 +6,11 @@ import numpy as np
 import pytest
 
 from benchmarks.savings import trial as bench
-from loadshare.audit.trial import Meter
+from loadshare.audit.trial import TrialMeter
 from loadshare.control import Reading, Snapshot, State, UnitInputs
 from loadshare.control.trial import Block
 from loadshare.report.trial import Trial
+from loadshare.sampling import Sampler
 from loadshare.settings import from_document
 
 START_S = 1_800_000_000 // 7200 * 7200
@@ -27,7 +28,7 @@ def metered(hours, trouble=lambda minute, cycle: None, **each):
     unit = {"min_mw": 100, "max_mw": 300, "heat_rate": [9000], **each}
     units = [{"name": name, **unit} for name in "AB"]
     settings = from_document({"unit": units, "trial": {"block_h": 1}, "control": {"heartbeat_s": 60}})
-    meter, trial, records = Meter(), Trial(), []
+    sampler, meter, trial, records = Sampler(pause_s=60), TrialMeter(), Trial(), []
     for minute in range(60 * hours + 1):
         at_s, mw = START_S + 60 * minute, 200 + 60 * np.sin(minute / 100)
         off = Block.at(at_s, 1).off
@@ -37,10 +38,11 @@ def metered(hours, trouble=lambda minute, cycle: None, **each):
             settings=settings,
             state=State.CONTROLLING,
             snapshot=Snapshot(Reading(2 * mw), (UnitInputs(actual=Reading(mw), fuel=Reading(heat)),) * 2),
-            allocation=SimpleNamespace(roles=["steered"] * 2, saving_pct=2.5 * (not off)),
+            allocation=SimpleNamespace(roles=["steered"] * 2, equal_saving_pct=2.5 * (not off)),
         )
         trouble(minute, cycle)
-        records += [entry.body for entry in meter.take(cycle)]
+        sample = sampler.take(at_s, at_s, settings, cycle.snapshot)
+        records += [entry.body for entry in meter.take(sample, cycle)]
     for body in records:
         trial.add(body)
     return trial, records
@@ -83,6 +85,10 @@ def fuel_reads(reading):
         fuel_reads(Reading(0.0)),
         fuel_reads(Reading(1.7e6)),  # frozen
         fuel_reads(None),
+        lambda cycle: setattr(
+            cycle, "snapshot", cycle.snapshot._replace(dcs_heartbeat=Reading(1), dcs_still_s=9)
+        ),
+        lambda cycle: setattr(cycle, "time_us", START_S * 10**6),  # the control loop is stuck
         lambda cycle: setattr(cycle, "state", State.STANDBY),
         lambda cycle: setattr(cycle.allocation, "roles", ["steered", "offline"]),
     ],

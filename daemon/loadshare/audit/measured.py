@@ -10,8 +10,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from loadshare.audit.format import Entry
-from loadshare.control import Snapshot, UnitInputs
-from loadshare.settings import Settings
+from loadshare.sampling import Sample, UnitSample
 
 WINDOW_US = 10_000_000  # divides an hour, so no window lies in two
 AVERAGE = ""  # the name of the plant's load-weighted average among the units' names
@@ -28,42 +27,24 @@ class Level(NamedTuple):
     offline: bool = False
 
 
-class Sample(NamedTuple):
-    levels: dict[str, Level]
-    frozen: bool = False  # dcs_heartbeat gives cause to doubt that the readings are live
+def levels(sample: Sample) -> dict[str, Level]:
+    """One for each unit with an analyser, and for their average if all have one and it has a limit."""
+    found = {
+        each.unit.name: Level(each.unit.model.nox_limit, each.nox, each.inputs.offline)
+        for each in sample.units
+        if each.unit.tags.nox is not None or each.inputs.nox is not None
+    }
+    if len(found) == len(sample.units) and (limit := sample.settings.plant.nox_average_limit) is not None:
+        running = [each for each in sample.units if not each.inputs.offline]
+        found[AVERAGE] = Level(limit, _weighted(running), not running)
+    return found
 
 
-def sample(settings: Settings, snapshot: Snapshot) -> Sample:
-    """A level for each unit with an analyser, and for their average if all have one and it has a limit."""
-    levels = {}
-    for unit, inputs in zip(settings.units, snapshot.units, strict=True):
-        if unit.tags.nox is not None or inputs.nox is not None:
-            levels[unit.name] = Level(unit.model.nox_limit, _reading(inputs), _offline(inputs))
-    if len(levels) == len(settings.units) and (limit := settings.plant.nox_average_limit) is not None:
-        running = [inputs for inputs in snapshot.units if not _offline(inputs)]
-        levels[AVERAGE] = Level(limit, _weighted(running), not running)
-    beat = snapshot.dcs_heartbeat
-    frozen = beat is not None and (
-        beat.usable is None or snapshot.dcs_still_s > settings.control.dcs_timeout_s
-    )
-    return Sample(levels, frozen)
-
-
-def _offline(inputs: UnitInputs) -> bool:
-    return inputs.online is not None and inputs.online.usable == 0
-
-
-def _reading(inputs: UnitInputs) -> float | None:
-    value = inputs.nox.usable if inputs.nox and not _offline(inputs) else None
-    # As in control: an analyser that reads zero is being calibrated, and would flatter every average.
-    return value if value is not None and value > 0 else None
-
-
-def _weighted(running: list[UnitInputs]) -> float | None:
+def _weighted(running: list[UnitSample]) -> float | None:
     """None unless every unit that makes power has a reading: the missing one may be the dirtiest."""
     total = total_mw = 0.0
-    for inputs in running:
-        mw, value = inputs.actual.usable if inputs.actual else None, _reading(inputs)
+    for each in running:
+        mw, value = each.load_mw, each.nox
         if mw is None or (mw > 0 and value is None):
             return None
         if mw > 0 and value is not None:
@@ -104,11 +85,11 @@ class Window:
     def end_us(self) -> int:
         return self.start_us + self.span_us
 
-    def extend(self, held: Sample, length_us: int) -> None:
+    def extend(self, held: dict[str, Level], stalled: bool, length_us: int) -> None:
         self.span_us += length_us
-        self.frozen_us += length_us * held.frozen
+        self.frozen_us += length_us * stalled
         length_s = length_us / 1e6
-        for name, (limit, value, offline) in held.levels.items():
+        for name, (limit, value, offline) in held.items():
             second = Summary(offline_s=offline)
             if value is not None:
                 second = Summary(read_s=1, over_s=is_over(value, limit), mean=value, highest=value)
@@ -140,21 +121,25 @@ class Windows:
 
     def __init__(self) -> None:
         self._window: Window | None = None
-        self._held = Sample({})
+        self._held: dict[str, Level] = {}
+        self._stalled = False
 
-    def take(self, time_us: int, new: Sample) -> Iterator[Window]:
-        """The windows that are finished. `time_us` never goes back, unless after a `finish`."""
+    def take(self, sample: Sample) -> Iterator[Window]:
+        """The windows that are finished."""
+        time_us, new = sample.time_us, levels(sample)
+        if not sample.length_s:
+            yield from self.finish()
         while (window := self._window) is not None:
             edge_us = (window.start_us // WINDOW_US + 1) * WINDOW_US
             if length_us := min(time_us, edge_us) - window.end_us:
-                window.extend(self._held, length_us)
+                window.extend(self._held, self._stalled, length_us)
             if time_us < edge_us:
                 break
             yield from self.finish()
             self._window = Window(edge_us, {})
-        if _limits(new) != _limits(self._held):  # a reload: a window has one limit for each name
+        if _limits(new) != _limits(self._held):  # a reload or a pattern: a window has one limit for each name
             yield from self.finish()
-        self._window, self._held = self._window or Window(time_us, {}), new
+        self._window, self._held, self._stalled = self._window or Window(time_us, {}), new, sample.stalled
 
     def finish(self) -> Iterator[Window]:
         """End the window in hand at the last sample. One in which nothing was known is not worth a record."""
@@ -163,5 +148,5 @@ class Windows:
             yield window
 
 
-def _limits(found: Sample) -> dict[str, float | None]:
-    return {name: level.limit for name, level in found.levels.items()}
+def _limits(found: dict[str, Level]) -> dict[str, float | None]:
+    return {name: level.limit for name, level in found.items()}

@@ -10,6 +10,7 @@ from dataclasses import replace
 from cdesimplex import Plant, Unit, solve
 from loadshare.audit.solved import Solved, SolvedUnit, Span
 from loadshare.settings import Settings
+from loadshare.settings.curves import with_doubt
 
 NOT_CHECKED = (
     "whether that release would have chosen these targets, and how fast it moved toward them",
@@ -37,6 +38,7 @@ def recheck(settings: Settings, solved: Solved) -> Iterator[Finding]:
     ]
     limit = solved.average_limit or settings.plant.nox_average_limit
     plant = replace(settings.plant, units=tuple(models), nox_average_limit=limit)
+    plant = with_doubt(plant, settings.control.curve_doubt_pct)
     if not abs(solved.demand_mw - solved.demand_read_mw) <= settings.control.deadband_mw + _SLACK_MW:
         yield "demand_mw", f"the demand read {solved.demand_read_mw:g} MW"
     yield from (("setpoints_mw", fault) for fault in _setpoint_faults(plant, solved))

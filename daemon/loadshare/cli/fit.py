@@ -29,7 +29,7 @@ def fit(
     ] = None,
     degree: Annotated[
         int | None,
-        typer.Option(min=1, max=6, help="Of the heat-rate curve. Default: 2 to 4, as the data needs."),
+        typer.Option(min=1, max=6, help="Fit a plain polynomial of this degree to the heat rate instead."),
     ] = None,
     plot: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Draw the points and curves: .png, .svg or .pdf.")

@@ -39,6 +39,7 @@ def solve(
 ) -> None:
     """Find the least-fuel split of a demand, offline."""
     from loadshare.settings import load
+    from loadshare.settings.doubts import mixed_heat_units
     from loadshare.study.solve.whatif import WhatIf, with_patterns
 
     if not demand and table is None:
@@ -46,6 +47,8 @@ def solve(
     if bad := [mw for mw in demand or () if not 0 <= mw < math.inf]:
         raise InputError(f"--demand {bad[0]:g} is not a load; give a finite number of MW, 0 or more")
     settings = with_patterns(load(config), pattern or ())
+    for doubt in mixed_heat_units(settings):
+        note(f"warning: {doubt}")
     study = WhatIf(settings, offline or (), method=method, seed=seed, pins=pin or ())
     asked = demand or []
     answers = []

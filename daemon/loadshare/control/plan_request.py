@@ -14,7 +14,9 @@ def request_for(
 ) -> Request:
     step_s = 60 * settings.plan.step_min
     options = replace(settings.solver, budget_ms=settings.plan.budget_ms)
-    request = Request(settings.plant, options, step_s, forecast, now_s, allocation.demand_mw, {}, {}, {}, {})
+    request = Request(
+        settings.dispatched, options, step_s, forecast, now_s, allocation.demand_mw, {}, {}, {}, {}
+    )
     for unit, inputs, mode, mw, nox in zip(
         settings.plant.units,
         snapshot.units,

@@ -4,16 +4,16 @@ The first scales the whole curve. The others add to the incremental heat, as sha
 amount at every load, a tilt from minimum to full load, and a bow. So valve points and corners stay.
 """
 
-from dataclasses import replace
-
 import numpy as np
 from numpy.polynomial import Polynomial
-from numpy.polynomial.polynomial import polyadd, polyvander
+from numpy.polynomial.polynomial import polyvander
 
-from cdesimplex import Unit, Valve
-from loadshare.learning.periods import Floats, running_range_mw
+from cdesimplex import Unit
+from loadshare.learning.periods import Floats, Mask, Periods, running_range_mw, steady
+from loadshare.settings.curves import reshaped
 
 TERMS = 4
+IMPLAUSIBLE = 0.35  # a reading this share off the configured curve is no matter of wear
 # How far the heat and the incremental heat may move at any load, as shares: in all, and in one day.
 FARTHEST = (0.15, 0.30)
 FASTEST = (0.01, 0.02)
@@ -37,6 +37,9 @@ class Baseline:
         self._swing = max((full - unit.heat(unit.min_mw)) / 2, 0.3 * full * self._half_mw / unit.max_mw)
         self.loads_mw = np.linspace(max(unit.min_mw, 0.1 * unit.max_mw), unit.max_mw, len(_X))
         self._shares = self.shares(self.loads_mw)
+        running_mw = np.linspace(self.loads_mw[0], unit.max_mw, 200)
+        shapes = np.column_stack([np.ones(200), self.terms(running_mw)[:, 1:]])
+        self._tilt, self._bow = np.linalg.lstsq(shapes, self.heat(running_mw))[0][2:].tolist()
 
     def heat(self, load_mw: Floats) -> Floats:
         return np.asarray(np.interp(load_mw, self._grid_mw, self._grid_heat).clip(self._least_heat))
@@ -50,37 +53,47 @@ class Baseline:
         terms = self.terms(load_mw)
         return terms / terms[:, :1]
 
+    def usable(self, periods: Periods) -> Mask:
+        """Which periods are steady, within the unit's range, and plausible."""
+        plausible = np.abs(periods.heat / self.heat(periods.load_mw) - 1) <= IMPLAUSIBLE
+        return np.asarray(steady(self.unit, periods) & plausible)
+
     def reach(self, correction: Floats, bounds: tuple[float, float]) -> float:
         """How much of the bounds a correction takes up."""
         heat, slope = (float(np.abs(effect @ correction).max()) for effect in (self._shares, _SLOPES))
         return max(heat / bounds[0], slope / bounds[1])
 
+    def rising(self, correction: Floats, within: float) -> Floats:
+        """The nearest correction under which the incremental heat falls no faster than as configured.
+
+        Where it falls, the optimum goes to a corner, and a bow that only mimics a kink sends it there for
+        nothing. A fall is believed as far as removing it would move the heat by more than `within`.
+        """
+        scale = 1 + correction[0]
+        tilt, bow = scale * self._tilt + correction[2], scale * self._bow + correction[3]
+        allowed = scale * max(0.0, 3 * abs(self._bow) - self._tilt)
+        excess = 3 * abs(bow) - tilt - allowed  # the steepest fall, which is at one end
+        if excess <= 1e-9:
+            return correction
+        less_bow = min(abs(bow), 0.3 * excess)
+        change = np.array([0, 0, excess - 3 * less_bow, -np.sign(bow) * less_bow])
+        return np.asarray(correction + change * min(1.0, within / np.abs(self._shares @ change).max()))
+
+    def bounded(self, correction: Floats, bounds: tuple[float, float] = FARTHEST) -> Floats:
+        return correction / max(1.0, self.reach(correction, bounds))
+
     def moved(self, correction: Floats, toward: Floats) -> Floats:
         """One day's step."""
-        step = toward / max(1.0, self.reach(toward, FARTHEST)) - correction
-        return correction + step / max(1.0, self.reach(step, FASTEST))
+        return correction + self.bounded(self.bounded(toward) - correction, FASTEST)
+
+    def restated(self, old: "Baseline", correction: Floats) -> Floats:
+        """A correction that was made to this curve when it had another range."""
+        shape = old.terms(self.loads_mw)[:, 1:] @ correction[1:] / self.heat(self.loads_mw)
+        return self.bounded(np.asarray(np.linalg.lstsq(self._shares, correction[0] + shape)[0], dtype=float))
 
     def corrected(self, correction: Floats) -> Unit:
-        unit = self.unit
         if not correction.any():
-            return unit
-        scale = 1 + float(correction[0])
+            return self.unit
         ends = (self._middle_mw - self._half_mw, self._middle_mw + self._half_mw)
         added = Polynomial(self._swing * correction[1:] @ _SHAPES, domain=ends)
-        valve = unit.valve and Valve(_brief(scale * unit.valve.amplitude), unit.valve.frequency)
-        if unit.heat_points:
-            known_mw, known = np.array(unit.heat_points).T
-            # A few more corners let a curve of two points bend.
-            more_mw = [mw for mw in self.loads_mw[::2] if np.abs(known_mw - mw).min() > self._half_mw / 5]
-            loads_mw = np.union1d(known_mw, np.round(more_mw, 3))
-            heat = scale * np.interp(loads_mw, known_mw, known) + added(loads_mw.clip(*ends))
-            points = [(float(mw), _brief(value)) for mw, value in zip(loads_mw, heat, strict=True)]
-            return replace(unit, heat_points=points, valve=valve)
-        configured = np.array((0.0, *unit.heat_rate) if unit.heat_rate else unit.heat_input)
-        terms = polyadd(scale * configured, added.convert().coef)
-        return replace(unit, heat_rate=None, heat_input=[_brief(term) for term in terms], valve=valve)
-
-
-def _brief(value: float) -> float:
-    """Twelve digits keep the cancellation between terms harmless."""
-    return float(f"{value:.12g}")
+        return reshaped(self.unit, 1 + float(correction[0]), added, self.loads_mw[::2])

@@ -18,13 +18,21 @@ Indices = NDArray[np.intp]
 # A row of regressors has the correction's terms, then the heat stored by a change of load.
 # These standard deviations only keep what the data leave open within reason.
 VAGUE = np.array([0.3, 0.2, 0.2, 0.05, 0.1])
-_SHAPE_HALF_LIFE_DAYS = 30
-_LEVEL_HALF_LIFE_DAYS = 5
+_BLOCK_DAYS = 7
 _SCALES = 6  # five within a day, and one from day to day
 # Between closer loads, as a share of max_mw, the error of the load's own meter would flatten the slope.
 _LEAST_CONTRAST = 0.015
 _USUAL_NOISE, _LEAST_NOISE = 0.01, 2e-4
 _WILD = 3.0  # standard deviations, beyond which a contrast counts ever less
+
+
+class Weighting(NamedTuple):
+    """Half-lives count only the days on which the unit ran."""
+
+    shape_days: float = 30
+    level_days: float = 5
+    noise: float = _USUAL_NOISE  # that is expected of a period, until the periods show their own
+    since_hour: float = -np.inf  # the level is that of the days after it
 
 
 class Contrasts(NamedTuple):
@@ -47,8 +55,7 @@ class Evidence(NamedTuple):
     pull: Floats  # the information times the likeliest correction
     fit: Floats
     covariance: Floats
-    usual: Floats  # the mean regressors of the last days
-    scatter: float  # of single periods about the fit
+    wander: float  # of the meter's level from day to day, as a share
 
 
 def regressors(baseline: Baseline, periods: Periods) -> tuple[Floats, Floats]:
@@ -89,27 +96,27 @@ def contrasts(baseline: Baseline, periods: Periods) -> Contrasts:
     )
 
 
-def weigh(found: Contrasts, memory: Floats) -> tuple[Floats, Floats]:
+def weigh(found: Contrasts, memory: Floats, noise: float = _USUAL_NOISE) -> tuple[Floats, Floats]:
     """The inverse variance of each contrast, times its share in `memory`; and the shape that they fit."""
     # Each day is in two contrasts with its neighbours.
     counted = memory * found.telling * np.where(found.scale == _SCALES - 1, 0.5, 1.0)
-    weights = counted / (_USUAL_NOISE**2 * 2.0**found.scale)
+    weights = counted / (noise**2 * 2.0**found.scale)
     variance = np.full(_SCALES, np.inf)
     for _ in range(4):
         weighted = found.regressors.T * weights
         fit = np.linalg.solve(weighted @ found.regressors + np.diag(VAGUE**-2), weighted @ found.fuel)
         squares = (found.fuel - found.regressors @ fit) ** 2
         capped = np.minimum(squares, _WILD**2 * variance[found.scale])
-        variance = _noise(found.scale, capped, memory)
+        variance = _noise(found.scale, capped, memory, noise)
         each = variance[found.scale]
         weights = counted / np.maximum(each, squares / _WILD**2)
     return weights, np.asarray(fit, dtype=np.float64)
 
 
-def _noise(scales: Indices, each: Floats, memory: Floats) -> Floats:
+def _noise(scales: Indices, each: Floats, memory: Floats, noise: float) -> Floats:
     """A scale with few contrasts leans on the one below it, and expects errors that last."""
     squares, counts = np.bincount(scales, memory * each, _SCALES), np.bincount(scales, memory, _SCALES)
-    variance, expected = np.empty(_SCALES), _USUAL_NOISE**2
+    variance, expected = np.empty(_SCALES), noise**2
     for scale in range(_SCALES):
         trust = 3 if scale else 1
         variance[scale] = max((squares[scale] + trust * expected) / (counts[scale] + trust), _LEAST_NOISE**2)
@@ -117,18 +124,39 @@ def _noise(scales: Indices, each: Floats, memory: Floats) -> Floats:
     return variance
 
 
-def evidence(baseline: Baseline, periods: Periods) -> Evidence:
-    """Age is counted in days on which the unit taught something, so that standing still forgets nothing."""
+def _redundancy(found: Contrasts, weights: Floats, shape: Floats) -> float:
+    """How many contrasts are worth one. A real curve moves with the season, so a week's all err alike."""
+    pulls = found.regressors * (weights * (found.fuel - found.regressors @ shape))[:, None]
+    weekly = np.zeros((found.day.max(initial=0) // _BLOCK_DAYS + 1, TERMS + 1))
+    np.add.at(weekly, found.day // _BLOCK_DAYS, pulls)
+    covariance = np.linalg.inv(found.regressors.T * weights @ found.regressors + np.diag(VAGUE**-2))
+    together, alone = (float(np.einsum("pi,ij,pj->", each, covariance, each)) for each in (weekly, pulls))
+    return together / alone if together > alone else 1.0
+
+
+def _wander(found: Contrasts, levels: Floats, shape: Floats, memory: Floats) -> float:
+    """The standard deviation of the days' levels, less what the noise of single periods explains."""
+    quick = (found.fuel - found.regressors @ shape)[found.scale == 0]
+    noise = float(np.mean(quick**2)) if len(quick) else 0.0
+    weights = memory * found.day_periods
+    squares = (levels - np.average(levels, weights=weights)) ** 2 - noise / found.day_periods
+    return float(np.sqrt(max(0.0, np.average(squares, weights=weights))))
+
+
+def evidence(baseline: Baseline, periods: Periods, weighting: Weighting) -> Evidence:
     found = contrasts(baseline, periods)
     age = np.arange(len(found.day_fuel))[::-1]
-    weights, shape = weigh(found, 0.5 ** (age[found.day] / _SHAPE_HALF_LIFE_DAYS))
+    faded = 0.5 ** (age / weighting.shape_days)
+    weights, shape = weigh(found, faded[found.day], weighting.noise)
+    weights /= _redundancy(found, weights, shape)
 
-    recent = found.day_periods * 0.5 ** (age / _LEVEL_HALF_LIFE_DAYS)
+    recent = found.day_periods * 0.5 ** (age / weighting.level_days)
+    recent[:-1] *= np.unique(periods.day)[:-1] * PERIODS_A_DAY >= weighting.since_hour
     recent /= recent.sum()
     levels = found.day_fuel - found.day_regressors @ shape
     # Neighbouring days err together, so about three count as one.
     overlap = float(recent @ recent)
-    variance = (recent @ (levels - recent @ levels) ** 2 + overlap * _USUAL_NOISE**2) * min(1, 3 * overlap)
+    variance = (recent @ (levels - recent @ levels) ** 2 + overlap * weighting.noise**2) * min(1, 3 * overlap)
     usual = recent @ found.day_regressors
 
     weighted = found.regressors.T * weights
@@ -136,8 +164,6 @@ def evidence(baseline: Baseline, periods: Periods) -> Evidence:
     pull = weighted @ found.fuel + usual * (recent @ found.day_fuel) / variance
     covariance = np.linalg.inv(information + np.diag(VAGUE**-2))
     fit = covariance @ pull
-    rows, fuel = regressors(baseline, periods[-14 * PERIODS_A_DAY :])
-    scatter = 1.4826 * float(np.median(np.abs(fuel - rows @ fit))) * (1 + PERIODS_A_DAY / len(fuel))
 
     # The stored heat is of no further interest, and is integrated out.
     stored = information[:TERMS, TERMS] / (information[TERMS, TERMS] + VAGUE[TERMS] ** -2)
@@ -146,6 +172,5 @@ def evidence(baseline: Baseline, periods: Periods) -> Evidence:
         pull[:TERMS] - stored * pull[TERMS],
         fit,
         covariance,
-        usual,
-        scatter,
+        _wander(found, levels, shape, faded),
     )

@@ -10,7 +10,7 @@ import numpy as np
 
 from cdesimplex import Unit
 from loadshare.learning.correction import Baseline
-from loadshare.learning.estimator import Learnt, observe, revise
+from loadshare.learning.estimator import Learnt, doubt_pct, observe, revise
 from loadshare.learning.gathering import Period
 from loadshare.learning.periods import PERIODS_A_DAY, Periods
 from loadshare.settings import Settings, UnitSettings, from_document
@@ -32,11 +32,11 @@ def curve_table(unit: Unit) -> dict[str, Any]:
     return {key: keys[key] for key in _CURVE_KEYS if keys[key] is not None}
 
 
-def _fingerprint(settings: Settings, unit: UnitSettings) -> str:
-    """What was learnt holds for one configured curve and range, and one meter."""
-    model, meter = unit.model, unit.tags.fuel
+def fingerprint(settings: Settings, unit: UnitSettings, *range_mw: float) -> str:
+    """What was learnt holds for one configured curve and one meter."""
+    meter = unit.tags.fuel
     assert meter is not None
-    facts = [unit.name, unit.pattern, model.min_mw, model.max_mw, curve_table(model), settings.heat_unit]
+    facts = [unit.name, unit.pattern, *range_mw, curve_table(unit.model), settings.heat_unit]
     facts.append(meter.model_dump(exclude_defaults=True))
     return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()[:20]
 
@@ -58,12 +58,12 @@ class Knowledge:
             if unit.model.min_mw < unit.model.max_mw and unit.model.heat(unit.model.max_mw) > 0
         }
         curves = {key: Learnt(Baseline(unit.model)) for key, unit in units.items()}
-        return cls(settings, curves, {key: _fingerprint(settings, unit) for key, unit in units.items()})
+        return cls(settings, curves, {key: fingerprint(settings, unit) for key, unit in units.items()})
 
     def reconfigured(self, settings: Settings) -> "Knowledge":
         new = Knowledge.blank(settings)
         kept = {
-            key: replace(self.curves[key], baseline=blank.baseline)
+            key: self.curves[key].rebased(blank.baseline)
             for key, blank in new.curves.items()
             if self.fingerprints.get(key) == new.fingerprints[key]
         }
@@ -82,12 +82,13 @@ class Knowledge:
         return replace(self, curves=curves, day=day)
 
     def in_force(self) -> Settings:
-        """The settings to dispatch with. Their document has the learnt curves, and so will the record."""
+        """The settings to dispatch with. Their document has the curves and their doubt, for the record."""
         settings = self.settings
         moved = {
             key: c.baseline.corrected(c.correction) for key, c in self.curves.items() if c.correction.any()
         }
-        if settings.learning.mode != "apply" or not moved:
+        doubt = doubt_pct(learnt.evidence for learnt in self.curves.values())
+        if settings.learning.mode != "apply" or not (moved or doubt > settings.control.curve_doubt_pct):
             return settings
 
         def with_curve(table: Mapping[str, Any], unit: UnitSettings) -> dict[str, Any]:
@@ -102,6 +103,9 @@ class Knowledge:
             ]
             tables.append(with_curve(table, unit) | ({"pattern": patterns} if patterns else {}))
         document = {**settings.document, "unit": tables}
-        rebuilt = from_document(document)
-        learnt = tuple(map(str, moved))
-        return replace(settings, plant=rebuilt.plant, units=rebuilt.units, document=document, learnt=learnt)
+        if doubt > settings.control.curve_doubt_pct:
+            document["control"] = {**document.get("control", {}), "curve_doubt_pct": doubt}
+        new, learnt = from_document(document), tuple(map(str, moved))
+        return replace(
+            settings, plant=new.plant, units=new.units, control=new.control, document=document, learnt=learnt
+        )

@@ -14,6 +14,7 @@ Mask = NDArray[np.bool_]
 PERIOD_S = 3600
 PERIODS_A_DAY = 24
 STEADY = 0.15  # the most that the load may change in a period, as a share of max_mw
+FROZEN_OVER = 0.03  # a meter must answer when the load moves by this share of max_mw
 _WAVER = 0.02  # a unit held at a limit strays this share of max_mw beyond it
 
 

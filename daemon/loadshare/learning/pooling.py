@@ -16,7 +16,12 @@ from loadshare.learning.periods import Floats
 
 _ALIKE = 0.15  # sisters' limits agree within this share of max_mw
 # Standard deviations, each with its prior probability.
-_SHARED = (((0, 0, 0, 0), 0.8), ((0.02, 0.01, 0.01, 0.002), 0.1), ((0.05, 0.08, 0.08, 0.02), 0.1))
+_SHARED = (
+    ((0, 0, 0, 0), 0.75),
+    ((0.02, 0.01, 0.01, 0.002), 0.1),
+    ((0.05, 0.08, 0.08, 0.02), 0.1),
+    ((0.05, 0.15, 0.3, 0.1), 0.05),  # as with duct firing; without it, a shape that they share passes as own
+)
 _OWN_LEVEL = ((0, 0.85), (0.01, 0.05), (0.03, 0.05), (0.08, 0.05))
 _OWN_SLOPE = ((0, 0.94), (0.02, 0.02), (0.05, 0.02), (0.12, 0.02))
 _AS_ONE = ((0, 0.9), (1, 0.1))  # 1: the configured differences between the sisters are not real
@@ -54,7 +59,9 @@ def pooled(sisters: Sequence[Baseline], evidence: Sequence[Evidence]) -> Floats:
     shared_fit, _, shared_pull = _integrate(_SHARED_VARIANCE, information.sum(axis=1), pull.sum(axis=1))
     best = int(np.argmax(log_odds + own_fit.sum(axis=1) + shared_fit))
     shared = _SHARED_VARIANCE[best] * shared_pull[best]
-    return np.asarray(start[best] + shared + _OWN_VARIANCE[best] * (pull[best] - information[best] @ shared))
+    found = start[best] + shared + _OWN_VARIANCE[best] * (pull[best] - information[best] @ shared)
+    within = 2 * max(each.wander for each in evidence)
+    return np.array([sister.rising(own, within) for sister, own in zip(sisters, found, strict=True)])
 
 
 def _times(matrices: Floats, vectors: Floats) -> Floats:

@@ -6,12 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from cdesimplex import Unit
 from loadshare.learning.correction import FARTHEST
-from loadshare.learning.estimator import LEAST_PERIODS, Learnt
+from loadshare.learning.estimator import LEAST_PERIODS, Learnt, doubt_pct
 from loadshare.learning.knowledge import CurveKey, Knowledge, curve_table
 from loadshare.learning.periods import PERIODS_A_DAY
-
-DRIFT_PCT = 2.0
 
 
 class CurveView(NamedTuple):
@@ -21,7 +20,7 @@ class CurveView(NamedTuple):
     ran_mw: tuple[float, float] | None  # in the last weeks
     drift_pct: float | None  # from the configured heat, where it is largest in that range
     at_bound: bool
-    stepped: bool
+    stepped: bool  # and the curve stands still for it
     loads_mw: tuple[float, ...]
     configured: tuple[float, ...]  # heat rates at those loads
     learnt: tuple[float, ...]
@@ -40,38 +39,43 @@ def view(key: CurveKey, learnt: Learnt) -> CurveView:
     loads, configured, rates = (tuple(float(f"{value:.6g}") for value in line) for line in lines)
     at_bound = baseline.reach(correction, FARTHEST) > 0.99
     return CurveView(
-        *key, len(learnt.periods), ran_mw, drift_pct, at_bound, learnt.watch.stepped, loads, configured, rates
+        *key, len(learnt.periods), ran_mw, drift_pct, at_bound, learnt.stands_still, loads, configured, rates
     )
 
 
 def as_toml(knowledge: Knowledge) -> Iterator[str]:
     """Each unit's range and heat curve, with the evidence as comments."""
+    if doubt := doubt_pct(learnt.evidence for learnt in knowledge.curves.values()):
+        yield from (f"# To run on these as fixed curves, also set [control] curve_doubt_pct = {doubt:g}", "")
     for own in knowledge.settings.units:
         for unit in (own, *own.patterns) if own.tags.fuel else ():
             key, model = CurveKey(unit.name, unit.pattern), unit.model
             if learnt := knowledge.curves.get(key):
                 model = learnt.baseline.corrected(learnt.correction)
-                yield f"# {key}: {_evidence(view(key, learnt))}"
-            if unit.pattern is None:
-                yield from ("[[unit]]", f"name = {_toml(unit.name)}")
-            else:
-                yield from ("[[unit.pattern]]", f"value = {_toml(unit.pattern)}")
-            keys = {"min_mw": model.min_mw, "max_mw": model.max_mw, **curve_table(model)}
-            yield from (f"{name} = {_toml(value)}" for name, value in keys.items())
-            yield ""
+                yield evidence_of(key, learnt)
+            yield from (*unit_table(model, unit.pattern), "")
 
 
-def _evidence(seen: CurveView) -> str:
+def unit_table(unit: Unit, pattern: str | None = None) -> Iterator[str]:
+    yield "[[unit]]" if pattern is None else "[[unit.pattern]]"
+    keys: dict[str, Any] = {"name": unit.name} if pattern is None else {"value": pattern}
+    keys |= {"min_mw": unit.min_mw, "max_mw": unit.max_mw, **curve_table(unit)}
+    yield from (f"{name} = {toml_value(value)}" for name, value in keys.items())
+
+
+def evidence_of(key: CurveKey, learnt: Learnt) -> str:
+    """As a comment."""
+    seen = view(key, learnt)
     if seen.ran_mw is None:
-        return f"as configured, with {seen.hours} of the {LEAST_PERIODS} steady hours that learning needs"
+        return f"# {key}: as configured, with {seen.hours} of the {LEAST_PERIODS} steady hours that it needs"
     return (
-        f"{seen.hours:,} hours, lately at {seen.ran_mw[0]:g} to {seen.ran_mw[1]:g} MW, where it is up to "
-        f"{seen.drift_pct:+.2f}% off the configured curve"
+        f"# {key}: {seen.hours:,} hours, lately at {seen.ran_mw[0]:g} to {seen.ran_mw[1]:g} MW, "
+        f"where it is up to {seen.drift_pct:+.2f}% off the configured curve"
         f"{'; held at its bound' * seen.at_bound}{'; its meter has stepped since' * seen.stepped}"
     )
 
 
-def _toml(value: Any) -> str:
+def toml_value(value: Any) -> str:
     if isinstance(value, dict):
         return "{ " + ", ".join(f"{name} = {item}" for name, item in value.items()) + " }"
     return json.dumps(value, ensure_ascii=False)

@@ -8,8 +8,9 @@ from collections import deque
 from typing import Any, NamedTuple
 
 from loadshare.audit.bodies import decode_inputs
-from loadshare.audit.measured import Window, decode_window, sample
+from loadshare.audit.measured import Window, decode_window, levels
 from loadshare.report.licence import Licence
+from loadshare.sampling import readings
 from loadshare.settings import Settings
 
 _WAIT_S = 60
@@ -48,8 +49,8 @@ class Readings:
         self._windowed = False
 
     def _use(self, held: _Held) -> None:
-        found = sample(held.settings, decode_inputs(held.inputs))
-        if found.levels:
+        sample = readings(held.settings, decode_inputs(held.inputs))
+        if found := levels(sample):
             window = Window(round(held.start_s * 1e6), {})
-            window.extend(found, round(held.end_s * 1e6) - window.start_us)
+            window.extend(found, sample.stalled, round(held.end_s * 1e6) - window.start_us)
             self._licence.add(window, *self._period, sampled=True)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from loadshare.audit.trial import Sample, Stretch, Totals, decode
+from loadshare.audit.trial import Metered, Stretch, Totals, decode
 from loadshare.learning.intervals import student_95
 from loadshare.report import words
 
@@ -18,8 +18,8 @@ _RIDGE = 1e-4  # keeps the adjustment at nothing where the load never differed
 
 
 class Pair(NamedTuple):
-    on: Sample
-    off: Sample
+    on: Metered
+    off: Metered
     length_h: float  # of each block
 
 

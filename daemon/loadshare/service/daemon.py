@@ -18,14 +18,13 @@ from loadshare.control.status import Observer, Status
 from loadshare.errors import InputError
 from loadshare.opcua.certificates import file_problems
 from loadshare.opcua.points import tags_in_use
-from loadshare.service.analysers import Analysers
 from loadshare.service.learner import Learner
 from loadshare.service.loop import ControlLoop
+from loadshare.service.meters import Meters
 from loadshare.service.page import OpenPage, Page
 from loadshare.service.recorder import Recorder
 from loadshare.service.reloads import moves, refusals
 from loadshare.service.systemd import Systemd
-from loadshare.service.trial import TrialRecorder
 from loadshare.settings import Settings, load
 from loadshare.settings.doubts import doubts
 from loadshare.tasks import Tasks, within
@@ -51,7 +50,6 @@ class Daemon:
         self._recorder = Recorder(settings.audit_directory)
         self.learner = Learner(settings)
         self._systemd = Systemd()
-        self._trial = TrialRecorder(self._recorder.note)
         self._stop, self._reload = asyncio.Event(), asyncio.Event()
         self._tasks, self._failed = Tasks(self._task_ended), False
 
@@ -66,9 +64,9 @@ class Daemon:
         log.info("starting", version=__version__, plant=self._settings.name, mode=self._settings.control.mode)
         _log_doubts(self._settings)
         self._recorder.note(Entry.now("start", {"version": __version__}))
-        in_force = self.learner.lesson.in_force
+        in_force = self.learner.state.in_force
         self._recorder.note(config_entry(in_force))
-        observers = [*observers, self._trial.observe]
+        observers = list(observers)
         loop = ControlLoop(in_force, self._recorder, self._systemd, observers)
         if open_page is not None:
             page = Page(open_page, loop.service_alarms)
@@ -79,11 +77,9 @@ class Daemon:
 
             observers.append(show)
             self._tasks.keep("page", page.run)
-        analysers = Analysers(
-            lambda now: (loop.settings, loop.link.snapshot(loop.settings, now)), self._recorder.note
-        )
-        self._tasks.keep("analysers", analysers.run)
-        observers.append(loop.planner.observe)
+        meters = Meters(loop.look, self._recorder.note, self.learner.take)
+        self._tasks.keep("meters", meters.run)
+        observers += [meters.observe, loop.planner.observe]
         self._tasks.keep("planner", loop.planner.run)
         self._linking = self._tasks.keep("link", loop.link.run)
         steering = [
@@ -111,7 +107,6 @@ class Daemon:
         await self._tasks.stop(*steering)
         await _sign_off(loop)
         await self._tasks.stop()
-        self._trial.finish()
         self._recorder.note(Entry.now("stop", {"version": __version__}))
         await self._recorder.close()
         log.info("stopped")

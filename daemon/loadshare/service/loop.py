@@ -206,6 +206,10 @@ class ControlLoop:
         pairs = zip(self.settings.unit_index, self._memory.units, strict=False)
         return {name: kept.mw for name, (_, kept, _) in pairs if kept.in_force and kept.mw is not None}
 
+    def look(self, now: float) -> tuple[Settings, Snapshot]:
+        """The settings with the patterns and prices in force, and the readings of this moment."""
+        return in_force(self.settings, self._memory), self.link.snapshot(self.settings, now)
+
     def under_patterns(self, settings: Settings) -> Settings:
         return settings.with_patterns(
             {u.name: u.pattern for u in in_force(self.settings, self._memory).units}

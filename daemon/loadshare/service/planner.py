@@ -79,7 +79,7 @@ class Planner:
         if allocation is None or (now < self._out_until and not changed):
             return None
         failed = "plan_failed" in self._alarms
-        made_with = (settings.plant, settings.plan)
+        made_with = (settings.dispatched, settings.plan)
         changed |= made_with != self._made_with or not (failed or self.standing(settings))
         if now < self._made_at + (min(_SOONEST_S, step_s) if changed else step_s):
             return None

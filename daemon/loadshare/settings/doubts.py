@@ -14,6 +14,7 @@ PLAUSIBLE_EFFICIENCY = (0.12, 0.68)
 MOST_PRICE_RATIO = 8
 # Of an incremental heat rate, between quarters of the range. The paper's U1 truly falls by 5%.
 MOST_FALL = 0.08
+_MOST_HEAT_RATIO = 100
 
 
 def doubts(settings: Settings) -> Iterator[str]:
@@ -30,10 +31,22 @@ def doubts(settings: Settings) -> Iterator[str]:
         for doubt in (*_curves(unit, settings.heat_unit), *_ramps(settings, unit)):
             yield f"unit {unit.name}: {doubt}"
         yield from _patterns(unit, settings)
+    yield from mixed_heat_units(settings)
     yield from _prices(settings)
     yield from _learning(settings)
     yield from _trial(settings)
     yield from _link(settings)
+
+
+def mixed_heat_units(settings: Settings) -> Iterator[str]:
+    """As when a curve in MMBtu is pasted among others in MJ. Prices may make up for that."""
+    rates = {unit.heat(unit.max_mw) / unit.max_mw: unit.name for unit in settings.plant.units if unit.max_mw}
+    if not settings.priced and rates and 0 < _MOST_HEAT_RATIO * min(rates) < max(rates):
+        yield (
+            f"the split and its saving mean nothing: unit {rates[max(rates)]} burns "
+            f"{max(rates) / min(rates):,.0f} times what unit {rates[min(rates)]} does for a MWh; give every "
+            f"curve in {settings.heat_unit}, as `loadshare fit --config` does"
+        )
 
 
 def _prices(settings: Settings) -> Iterator[str]:

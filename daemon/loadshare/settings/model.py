@@ -9,6 +9,7 @@ from typing import Any
 from zoneinfo import ZoneInfo
 
 from cdesimplex import Options, Plant, Unit
+from loadshare.settings.curves import with_doubt
 from loadshare.settings.tables import Control, Http, Learning, OpcUa, Planning, Response, Trial
 from loadshare.settings.tags import PlantTags, Tag, TagKey, UnitTags, pattern_code
 
@@ -105,6 +106,11 @@ class Settings:
     @cached_property
     def _variants(self) -> dict[object, "Settings"]:
         return {}
+
+    @cached_property
+    def dispatched(self) -> Plant:
+        """The plant that control solves: its curves with their doubt. Figures of heat use `plant`."""
+        return with_doubt(self.plant, self.control.curve_doubt_pct)
 
     @cached_property
     def capacity_mw(self) -> float:

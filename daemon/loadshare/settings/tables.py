@@ -184,6 +184,7 @@ class Control(Table):
     heartbeat_s: Annotated[Finite, Field(ge=0.02, le=3600)] = 1
     deadband_mw: Annotated[Finite, Field(ge=0)] = 0
     min_saving_pct: Annotated[Finite, Field(ge=0, le=100)] = 0.02
+    curve_doubt_pct: Annotated[Finite, Field(ge=0, le=50)] = 0
     follow_s: Positive = 60
     trim: StrictBool = False
     frequency_band_hz: Annotated[Finite, Field(gt=0, le=2)] = 0.03

@@ -40,7 +40,7 @@ class Solves:
         self, lineup: Lineup, total_mw: float, recorded: Sequence[Work], hurried: bool = False
     ) -> None:
         self.lineup, self.total_mw, self._recorded, self._hurried = lineup, total_mw, iter(recorded), hurried
-        self._plant = lineup.settings.plant
+        self._plant = lineup.settings.dispatched
         if lineup.average_limit != self._plant.nox_average_limit:
             self._plant = replace(self._plant, nox_average_limit=lineup.average_limit)
         self.reserve_within: list[Band] | None = None  # by default, the bands of each solve

@@ -1,11 +1,12 @@
-"""A polynomial through readings of which many may be wild.
+"""A polynomial through readings of which many may be wild: it finds those, and is the curve of NOx.
 
 The start comes from the medians of bands of load, so that neither wild readings nor a unit that sits at
 one load for most of the year can capture it. Least squares on the readings near it then gives the precision.
 """
 
+import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,7 @@ _TRIALS = 300
 _CUT = 3.5  # standard deviations; normal noise loses one reading in 2,000
 _LEAST_SPREAD = 3e-4  # so that rounding in clean data is not taken for wildness
 _WORTH_A_TERM = 5e-4  # a further term must move the curve by this share somewhere
+_SAME_CURVE = 1e-3  # within this share, the plainer polynomial stands for another curve
 _RESTATED_WITHIN = 1e-4
 _HIGHEST_DEGREE = 9
 _STRETCHES = 16  # of consecutive readings, which are taken to err independently of each other
@@ -56,6 +58,18 @@ class Curve:
     @property
     def rms_error(self) -> float:
         return float(np.sqrt(np.mean(self.errors[self.kept] ** 2)))
+
+    def following(self, rate: Callable[[Floats], Floats], mw: Floats, values: Floats) -> "Curve":
+        """Another curve for the readings that were kept. How far the two differ adds to the uncertainty."""
+        grid = np.linspace(mw.min(), mw.max(), 50)
+        polynomial = _restated(rate, (grid[0], grid[-1]))
+        moved = float(np.abs(self.polynomial(grid) / polynomial(grid) - 1).max())
+        if moved < _SAME_CURVE:
+            return self
+        errors = self.errors.copy()
+        errors[self.kept] = values / polynomial(mw) - 1
+        uncertainty = math.hypot(self.uncertainty, moved)
+        return replace(self, polynomial=polynomial, errors=errors, uncertainty=uncertainty)
 
     def agrees(self, mw: Floats, values: Floats) -> Mask:
         """Which further readings the curve predicts."""

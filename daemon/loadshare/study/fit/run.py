@@ -1,41 +1,20 @@
-"""A unit's heat-rate and NOx curves from its history, with an account of every row left out."""
+"""A unit's heat-rate and NOx curves from its history."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from loadshare.errors import InputError
 from loadshare.historian import Export, Signal
-from loadshare.historian.readings import LARGEST_UNIT_MW, Scales, read_readings
-from loadshare.study.fit.curve import Curve, Floats, Form, Mask, fit_curve
-from loadshare.study.fit.load_range import agreeing_ends, thin_ends
+from loadshare.historian.readings import Scales, read_readings
+from loadshare.learning.periods import PERIOD_S, STEADY, Periods
+from loadshare.learning.whole import Record, estimate
+from loadshare.study.fit.curve import Floats, Form
+from loadshare.study.fit.screening import Fitted, Sieve, running, screened
 
-MIN_ROWS = 20
-MIN_SPAN = 0.15  # of the highest load
-_OUTAGE = 0.1  # of the typical load
-_STUCK_ROWS = 10
-_HEAT_FORMS = (Form(2), Form(1, no_load=True), Form(3), Form(2, no_load=True), Form(4))
+_HEAT_FORMS = (Form(2), Form(1, no_load=True), Form(2, no_load=True))
 _NOX_FORMS = (Form(1), Form(2), Form(3))
-
-
-@dataclass(frozen=True)
-class Fitted:
-    """One curve, and the rows behind it."""
-
-    curve: Curve
-    values: Floats  # of every row
-    used: Mask
-    dropped: dict[str, int]  # rows by reason
-    range_mw: tuple[float, float]
-
-    @property
-    def rows_used(self) -> int:
-        return int(self.used.sum())
-
-    @property
-    def rows_dropped(self) -> int:
-        return sum(self.dropped.values())
+_LEAST_PERIODS = 200  # that must be left if rows are averaged
+_SMOOTH = 0.02  # of the highest load: a real unit's usual change from one row to the next is less
 
 
 @dataclass(frozen=True)
@@ -44,26 +23,12 @@ class Fit:
     heat_rate: Fitted
     nox: Fitted | None
     notes: list[str]
+    heat_in: str  # its unit, in words
 
-
-class _Sieve:
-    """The rows still in play. Each row that goes is counted under the first reason that applies."""
-
-    def __init__(self, subject: str, rows: int) -> None:
-        self.subject = subject
-        self.kept = np.ones(rows, dtype=bool)
-        self.dropped: dict[str, int] = {}
-
-    def drop(self, rows: Mask, reason: str) -> None:
-        if count := int((rows & self.kept).sum()):
-            self.dropped[reason] = self.dropped.get(reason, 0) + count
-            self.kept &= ~rows
-        if self.kept.sum() < MIN_ROWS:
-            why = "".join(f"; {count:,} dropped: {reason}" for reason, count in self.dropped.items())
-            raise InputError(
-                f"{self.subject}: too few rows: {self.kept.sum()} of {len(self.kept):,} are usable "
-                f"and a fit needs {MIN_ROWS}{why}; export a longer period with the unit running"
-            )
+    def incremental(self, load_mw: Floats) -> Floats:
+        """The heat that one more MW takes."""
+        rate = self.heat_rate.curve.polynomial
+        return np.asarray(rate(load_mw) + load_mw * rate.deriv()(load_mw))
 
 
 def fit_unit(
@@ -77,101 +42,49 @@ def fit_unit(
     min_mw: float = 0.0,
     scales: Scales | None = None,
 ) -> Fit:
-    """Fit the columns named. Rows under `min_mw` are start-ups and shutdowns."""
-    found = read_readings(export, load, heat, nox, scales or Scales(), heat_is_input=heat_is_input)
+    """Rows under `min_mw` are start-ups and shutdowns. A `degree` asks for a plain polynomial."""
+    scales = scales or Scales()
+    found = read_readings(export, load, heat, nox, scales, heat_is_input=heat_is_input)
     load_mw = found.load.values
 
-    def running(signal: Signal) -> _Sieve:
-        sieve, values = _Sieve(f'{export.name}, column "{signal.label}"', len(signal)), signal.values
-        _drop_bad_loads(sieve, found.load, min_mw)
-        for rows, reason in signal.faults(sieve.kept):
-            sieve.drop(rows, f"reading {reason}")
-        sieve.drop(values <= 0, "reading is zero or negative")
-        sieve.drop(_stuck(load_mw, values, sieve.kept), "reading is stuck while the load moves")
-        return sieve
+    def sieve_of(signal: Signal) -> Sieve:
+        return running(f'{export.name}, column "{signal.label}"', found.load, signal, min_mw)
 
-    sieve = running(found.heat)
-    with np.errstate(divide="ignore", invalid="ignore"):  # such rows are dropped already
+    with np.errstate(divide="ignore", invalid="ignore"):  # such rows are dropped
         rate = found.heat.values / load_mw if heat_is_input else found.heat.values
-    heat_rate = _fit(sieve, load_mw, rate, [Form(degree)] if degree else _HEAT_FORMS)
+    heat_rate = screened(sieve_of(found.heat), load_mw, rate, [Form(degree)] if degree else _HEAT_FORMS)
+    if not degree:
+        heat_rate = _estimated(heat_rate, load_mw, found.heat.seconds)
     fitted_nox = None
     if found.nox is not None:
-        sieve = running(found.nox)
-        low, high = heat_rate.range_mw
+        sieve, (low, high) = sieve_of(found.nox), heat_rate.range_mw
         sieve.drop((load_mw < low) | (load_mw > high), "load is outside the heat-rate curve's range")
-        fitted_nox = _fit(sieve, load_mw, found.nox.values, _NOX_FORMS)
-    return Fit(load_mw, heat_rate, fitted_nox, found.notes)
+        fitted_nox = screened(sieve, load_mw, found.nox.values, _NOX_FORMS)
+    heat_in = f"{scales.heat_unit}/MWh, as in the configuration"
+    if scales.heat_unit is None:
+        unit = measure.text if (measure := found.heat.measure) else "it names none"
+        heat_in = f'the unit of column "{found.heat.label}" ({unit}); --config converts it to a plant\'s'
+    return Fit(load_mw, heat_rate, fitted_nox, found.notes, heat_in)
 
 
-def _drop_bad_loads(sieve: _Sieve, load: Signal, min_mw: float) -> None:
-    load_mw, outage = load.values, "outage (load near or below zero)"
-    sieve.drop(load.running == 0, outage)
-    sieve.drop(load.running < 1, "the unit ran for only part of the period")
-    for rows, reason in load.faults(sieve.kept):
-        sieve.drop(rows, f"load {reason}")
-    sieve.drop(load_mw > LARGEST_UNIT_MW, "load is impossibly high")
-    sieve.drop(load_mw <= 0, outage)
-    # Weighted by energy, the median is a running load even when the unit was mostly off.
-    loads = np.sort(load_mw[sieve.kept])
-    typical_mw = loads[np.searchsorted(loads.cumsum(), loads.sum() / 2)]
-    sieve.drop(load_mw < _OUTAGE * typical_mw, outage)
-    sieve.drop(load_mw < min_mw, f"load is under {min_mw:g} MW")
+def _estimated(rows: Fitted, load_mw: Floats, seconds: Floats) -> Fitted:
+    """The curve that the daemon's estimator finds in the rows that are left."""
+    mw, rate = load_mw[rows.used], rows.values[rows.used]
+    periods = _periods(seconds[rows.used], mw, mw * rate)
+    (unit,), _ = estimate([Record("fitted", rows.range_mw, periods, rows.curve.spread)])
+    heat = np.vectorize(unit.heat)
+    return replace(rows, curve=rows.curve.following(lambda loads: heat(loads) / loads, mw, rate))
 
 
-def _stuck(load_mw: Floats, values: Floats, kept: Mask) -> Mask:
-    starts = np.flatnonzero(np.r_[True, values[1:] != values[:-1]])
-    lengths = np.diff(starts, append=len(values))
-    loads = np.where(kept, load_mw, np.nan)
-    moved_mw = np.fmax.reduceat(loads, starts) - np.fmin.reduceat(loads, starts)
-    stuck = np.repeat((lengths >= _STUCK_ROWS) & (moved_mw > 0.1 * np.nanmedian(loads)), lengths)
-    # When most rows repeat, the readings are coarse or the curve is flat.
-    return stuck if (stuck & kept).sum() < kept.sum() / 2 else np.zeros_like(kept)
-
-
-def _fit(sieve: _Sieve, load_mw: Floats, readings: Floats, forms: Sequence[Form]) -> Fitted:
-    wild = "wild reading, far from the curve"
-    typical = np.median(readings[sieve.kept])
-    sieve.drop(~((readings > typical / 100) & (readings / 100 < typical)), wild)
-    rows = np.flatnonzero(sieve.kept)
-    mw, values = load_mw[rows], readings[rows]
-
-    def fit_on(inside: Mask) -> Curve:
-        return fit_curve(mw[inside], values[inside], _supported(sieve.subject, mw[inside], forms))
-
-    # The ends of the range steer a polynomial most, so they are trimmed until sound rows hold them.
-    inside = ~thin_ends(mw, np.ones(len(mw), dtype=bool))
-    curve = fit_on(inside)
-    for _ in range(5):
-        outside = thin_ends(mw[inside], curve.kept)
-        if not outside.any():
-            break
-        inside[np.flatnonzero(inside)[outside]] = False
-        curve = fit_on(inside)
-    if (regained := agreeing_ends(mw, inside, curve.agrees(mw, values))).any():
-        inside |= regained
-        curve = fit_on(inside)
-
-    everything = np.arange(len(readings))
-    sieve.drop(np.isin(everything, rows[~inside]), "start-up or stray load, with too few sound rows near it")
-    sieve.drop(np.isin(everything, rows[inside][~curve.kept]), wild)
-    used_mw = load_mw[sieve.kept]
-    _supported(sieve.subject, used_mw, forms)
-    return Fitted(curve, readings, sieve.kept, sieve.dropped, (float(used_mw.min()), float(used_mw.max())))
-
-
-def _supported(subject: str, mw: Floats, forms: Sequence[Form]) -> list[Form]:
-    """Those of `forms` that the loads can pin down. Refuses if there is none."""
-    low, high = mw.min(), mw.max()
-    if high - low < MIN_SPAN * high:
-        raise InputError(
-            f"{subject}: the load range is too narrow: the usable rows cover {low:.1f} to {high:.1f} MW, "
-            f"and a curve needs a span of {MIN_SPAN:.0%} of the highest load; "
-            "export a period with part-load running"
-        )
-    levels = len(np.unique(np.round((mw - low) / (high - low) * 10)))
-    if levels < forms[0].terms:
-        raise InputError(
-            f"{subject}: the usable rows sit at only {levels} load levels, too few for a curve of degree "
-            f"{forms[0].degree}; export a period with loads in between, or pass --degree {levels - 1}"
-        )
-    return [forms[0], *(form for form in forms[1:] if form.terms < min(levels, len(mw) / 8))]
+def _periods(seconds: Floats, load_mw: Floats, heat: Floats) -> Periods:
+    """Rows in their order, each as a period; or an hour of them, since fuel leads and lags a moving load."""
+    order, each = np.argsort(seconds, kind="stable"), 1
+    if np.isfinite(seconds).all():
+        load_mw, heat = load_mw[order], heat[order]
+        if np.median(np.abs(np.diff(load_mw))) < _SMOOTH * load_mw.max():
+            in_an_hour = round(PERIOD_S / max(float(np.median(np.diff(seconds[order]))), 1.0))
+            each = max(1, min(in_an_hour, len(heat) // _LEAST_PERIODS))
+    load_mw, heat = (v[: len(v) // each * each].reshape(-1, each).mean(axis=1) for v in (load_mw, heat))
+    most_mw = STEADY * load_mw.max()
+    change_mw = np.gradient(load_mw).clip(-most_mw, most_mw)
+    return Periods.of(np.arange(len(heat), dtype=float), load_mw, heat, change_mw)

@@ -8,7 +8,9 @@ import numpy as np
 
 from cdesimplex import Unit
 from loadshare.study.fit.drift import Drift
-from loadshare.study.fit.run import Fit, Fitted
+from loadshare.study.fit.run import Fit
+from loadshare.study.fit.screening import Fitted
+from loadshare.text import printable
 
 # From the best combined cycle to an old boiler, in MJ or kBtu per MWh; a thousandth of it in GJ or MMBtu.
 _PLAUSIBLE_RATE = (5000, 30_000)
@@ -39,6 +41,11 @@ def _evidence(fitted: Fitted) -> dict[str, object]:
 
 def as_toml(fit: Fit, name: str, unit: Unit | None, drift: Drift | None) -> Iterator[str]:
     yield from _comments("Heat rate", fit.heat_rate)
+    loads_mw = np.linspace(*fit.heat_rate.range_mw, 3)
+    slopes = (
+        f"{rate:#.4g} at {mw:.0f}" for rate, mw in zip(fit.incremental(loads_mw), loads_mw, strict=True)
+    )
+    yield from (f"# Incremental heat rate, by which load is split: {', '.join(slopes)} MW", "")
     if fit.nox:
         yield from _comments("NOx", fit.nox)
     if drift:
@@ -48,6 +55,7 @@ def as_toml(fit: Fit, name: str, unit: Unit | None, drift: Drift | None) -> Iter
     yield f"name = {json.dumps(name, ensure_ascii=False)}"
     yield f"min_mw = {low:.10g}" + ("" if unit else "  # the data's range: narrow it to the unit's limits")
     yield f"max_mw = {high:.10g}"
+    yield f"# Heat is in {printable(fit.heat_in)}"
     yield f"heat_rate = {fit.heat_rate.curve.coefficients}"
     if fit.nox:
         yield f"nox = {fit.nox.curve.coefficients}"

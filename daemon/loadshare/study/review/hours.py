@@ -4,11 +4,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cdesimplex import Unit
+from loadshare.historian import Clock
 from loadshare.historian.operation import Operation
-from loadshare.learning.meter import FROZEN_OVER
-from loadshare.learning.periods import PERIOD_S, STEADY, Floats, Mask, Periods, running_range_mw
+from loadshare.learning.periods import FROZEN_OVER, PERIOD_S, STEADY, Floats, Mask, Periods, running_range_mw
 
 _COVERED = 0.7  # of an hour, by rows that can be read
 _FROZEN_HOURS = 3
@@ -24,6 +25,10 @@ class Hours:
     heat: Floats  # per hour; NaN where the meter says nothing of use
     change_mw: Floats
     whole: Mask  # the unit ran within its limits throughout, and in the hours on either side
+    burnt: Floats  # all the heat that was metered in the hour, also in starts
+    price: Floats  # 1 unless `priced`; NaN where it is not known
+    priced: bool  # the history has prices by period
+    clock: Clock
 
     def __len__(self) -> int:
         return len(self.start_s)
@@ -31,6 +36,9 @@ class Hours:
     @property
     def hour(self) -> Floats:
         return self.start_s // PERIOD_S
+
+    def months(self, seconds: Floats) -> NDArray[np.datetime64]:
+        return self.clock.wall(seconds).astype("datetime64[s]").astype("datetime64[M]")
 
     def periods(self, unit: int, rows: slice = slice(None)) -> Periods:
         """Of one unit: its whole hours with a reading of fuel."""
@@ -62,12 +70,22 @@ def gather(units: Sequence[Unit], ran: Operation) -> Hours:
     for column, unit in enumerate(units):
         mean_heat[_frozen(unit, mean_mw[:, column], mean_heat[:, column]), column] = np.nan
 
+    burnt, price = total(heat, metered) / PERIOD_S, np.ones_like(mean_mw)
+    if ran.price is not None:  # a unit with no column of its own keeps its configured price
+        configured = np.where(
+            np.isnan(ran.price).all(axis=0), [u.fuel_price or np.nan for u in units], np.nan
+        )
+        price = np.where(ran.price[firsts] > 0, ran.price[firsts], configured)
+
     start_s, length_s = start_s[firsts], np.add.reduceat(length_s, firsts)
     joined = (np.diff(start_s) - length_s[:-1] < PERIOD_S / 2)[:, None]
     inside, change_mw = np.zeros_like(running), np.zeros_like(mean_mw)
     inside[1:-1] = running[:-2] & joined[:-1] & running[1:-1] & joined[1:] & running[2:]
     change_mw[1:-1] = (mean_mw[2:] - mean_mw[:-2]) * PERIOD_S / (start_s[2:] - start_s[:-2])[:, None]
-    return Hours(start_s, length_s / PERIOD_S, mean_mw, mean_heat, change_mw, inside & (mean_mw <= high_mw))
+    whole, priced = inside & (mean_mw <= high_mw), ran.price is not None
+    return Hours(
+        start_s, length_s / PERIOD_S, mean_mw, mean_heat, change_mw, whole, burnt, price, priced, ran.clock
+    )
 
 
 def _frozen(unit: Unit, load_mw: Floats, heat: Floats) -> Mask:

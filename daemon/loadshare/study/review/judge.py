@@ -18,7 +18,7 @@ from loadshare.learning.evidence import VAGUE, contrasts, weigh
 from loadshare.learning.intervals import student_95
 from loadshare.learning.periods import PERIODS_A_DAY, Floats
 from loadshare.study.review.hours import Hours
-from loadshare.study.review.walk import Walk
+from loadshare.study.review.walk import Learning, Walk
 
 _KEPT_A_DAY = 0.5 ** (1 / 5)  # of the weight, for each day further ahead: by then the unit has fouled
 _PRIOR = np.diag(VAGUE**-2)
@@ -26,7 +26,7 @@ _PRIOR = np.diag(VAGUE**-2)
 
 @dataclass(frozen=True)
 class Verdict:
-    """In the objective's unit: heat, or money where fuel is priced."""
+    """In heat times the price that it is given."""
 
     saved: Floats  # in each hour
     burnt: Floats  # by the units that were split anew, at the operators' loads
@@ -42,14 +42,13 @@ class _Doubt(NamedTuple):
     at_first: float  # and what that would be with no data
 
 
-def judge(hours: Hours, walk: Walk) -> Verdict:
+def judge(hours: Hours, learning: Learning, walk: Walk, price: Floats) -> Verdict:
     saved, burnt, doubts = np.zeros(len(hours)), np.zeros(len(hours)), []
-    for index, (learnt, periods) in enumerate(zip(walk.curves, walk.believed, strict=True)):
+    for index, (learnt, periods) in enumerate(zip(learning.curves, learning.periods, strict=True)):
         rows = np.flatnonzero(walk.shared[:, index])
         if not len(rows):
             continue
-        baseline, price = learnt.baseline, learnt.baseline.unit.fuel_price
-        weight = hours.length_h[rows, None] * (1.0 if price is None else price)
+        baseline, weight = learnt.baseline, hours.length_h[rows, None] * price[rows, index, None]
         theirs, ours = (weight * baseline.terms(mw[rows, index]) for mw in (walk.theirs_mw, walk.ours_mw))
         curves, doubt = _judge_unit(baseline, periods, hours.hour[rows] // PERIODS_A_DAY, theirs - ours)
         saved[rows] += ((theirs - ours) * curves).sum(axis=1)

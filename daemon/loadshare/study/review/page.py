@@ -29,14 +29,15 @@ class Plot(NamedTuple):
     up: Ticks
 
 
-def write_review(path: Path, review: Review, facts: Sequence[str]) -> None:
+def write_review(path: Path, review: Review, warnings: Sequence[str], facts: Sequence[str]) -> None:
     names = [unit.name for unit in review.settings.units]
     saved, saved_unit = _saved(review)
     write_page(
         path,
         "review.html",
         review=review,
-        figures=review.figures,
+        figures=review.learnt.figures,
+        warnings=[printable(warning) for warning in warnings],
         summary=summary,
         facts=[printable(fact) for fact in facts],
         saved=saved,
@@ -46,12 +47,13 @@ def write_review(path: Path, review: Review, facts: Sequence[str]) -> None:
 
 
 def _saved(review: Review) -> tuple[Plot | None, str]:
-    if review.verdict is None:
+    walk, verdict, _, _ = review.learnt
+    if verdict is None:
         return None, ""
-    time_s, margin = review.hours.start_s, review.verdict.margin
-    claimed, judged = review.walk.claimed.cumsum(), review.verdict.saved.cumsum()
+    time_s, margin = review.hours.clock.wall(review.hours.start_s), verdict.margin
+    claimed, judged = walk.claimed.cumsum(), verdict.saved.cumsum()
     divisor, unit = words.heat_prefix(float(np.abs(judged).max()) + margin, review.settings.heat_unit)
-    if review.settings.priced:
+    if review.hours.priced:
         divisor, unit = 1.0, "fuel cost"
     timeline = Timeline()
     timeline.start_s, timeline.end_s = float(time_s[0]), float(time_s[-1])
@@ -65,7 +67,7 @@ def _saved(review: Review) -> tuple[Plot | None, str]:
 
 
 def _curve(review: Review, index: int) -> Plot | None:
-    periods, learnt = review.walk.believed[index], review.walk.curves[index]
+    periods, learnt = review.learning.periods[index], review.learning.curves[index]
     if not len(periods):
         return None
     baseline = learnt.baseline

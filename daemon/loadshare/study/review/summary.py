@@ -1,76 +1,148 @@
-"""A review in words and in JSON."""
+"""A review in words, in JSON, and its curves as TOML."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
+from loadshare.learning.estimator import doubt_pct
+from loadshare.learning.knowledge import CurveKey
 from loadshare.learning.periods import Floats
+from loadshare.learning.views import evidence_of, toml_value, unit_table
 from loadshare.report import words
-from loadshare.study.review.result import Figures, Review
-from loadshare.study.review.walk import MENDED_AFTER_DAYS
+from loadshare.study.review.result import Figures, Outcome, Review, mean_price
 
-SAVING_HEADERS = ("Saving against the operators", "Share", "95% interval", "Amount")
 UNIT_HEADERS = ("Unit", "Hours", "Operators' MW", "Mean", "loadshare's MW", "Mean", "Hours learnt from")
+MONTH_HEADERS = ("Month", "Hours", "Learnt curves", "Saved", "Configured curves", "Meters that stepped")
 CAVEAT = (
-    "The interval cannot see a biased meter, which looks exactly like a worse unit, "
-    "or a limit that the configuration lacks."
+    "The intervals cannot see a biased meter, which looks exactly like a worse unit, a limit that the "
+    "configuration lacks, or that the configured curves were fitted to this very history."
 )
+_VERDICTS = {
+    1: "the saving can be told from zero",
+    0: "the saving cannot be told from zero",
+    -1: "the measured fuel shows a loss against the operators' split",
+}
 
 
 def as_json(review: Review) -> dict[str, object]:
-    figures = review.figures
+    def figures(outcome: Outcome) -> dict[str, object]:
+        return outcome.figures._asdict() if outcome.figures else dict.fromkeys(Figures._fields)
+
     return {
         "hours": review.compared_h,
-        **(figures._asdict() if figures else dict.fromkeys(Figures._fields)),
-        "too_little_data": review.too_little,
+        **figures(review.learnt),
+        "too_little_data": review.learnt.too_little,
+        "fixed": figures(review.fixed),
     }
 
 
 def heading(review: Review) -> str:
     hours = review.hours
+    ends_s = (hours.start_s[0], hours.start_s[-1] + 3600 * hours.length_h[-1])
+    first, last = (words.moment(hours.clock.wall(float(at_s))) for at_s in ends_s)
     return (
         f"{review.settings.name}: {words.count(review.compared_h, 'hour')} compared on "
-        f"{words.count(review.days, 'day')}, of {hours.length_h.sum():,.0f} from "
-        f"{words.moment(hours.start_s[0])} to {words.moment(hours.start_s[-1] + 3600 * hours.length_h[-1])}"
+        f"{words.count(review.days, 'day')}, of {hours.length_h.sum():,.0f} from {first} to {last}"
     )
 
 
 def conclusion(review: Review) -> str:
-    figures = review.figures
-    if figures is None:
-        return f"Too little data: {review.too_little}."
-    if figures.low_pct > 0 and any(_inferred(review)):
-        return "The fuel points to a saving, but at loads where the units seldom ran, so it is inferred."
-    if figures.low_pct > 0:
-        return "The measured fuel confirms a saving."
-    if figures.high_pct < 0:
-        return "The measured fuel shows a loss: the operators' split burnt less."
-    return "The interval includes zero: this history does not show a saving."
+    """One sentence, which begins with the curves that would really run."""
+    if review.learnt.figures is None:
+        return f"Too little data: {review.learnt.too_little}."
+    ways = [("the configured curves", _verdict(review.fixed)), ("learnt curves", _verdict(review.learnt))]
+    (first, verdict), (second, other) = ways[::-1] if review.learns else ways
+    if verdict == other:
+        return f"{verdict.capitalize()}, with {first} and with {second}."
+    return f"With {first} {verdict}, but with {second} {other}."
 
 
-def amount(review: Review, value: float, like: float | None = None) -> str:
-    settings = review.settings
-    return (
-        f"{words.amount(value)} in cost" if settings.priced else words.heat(value, settings.heat_unit, like)
-    )
+def _verdict(outcome: Outcome) -> str:
+    found = outcome.figures
+    return _VERDICTS[(found.low_pct > 0) - (found.high_pct < 0)] if found else "there is too little data"
+
+
+def saving_headers(review: Review) -> tuple[str, ...]:
+    return (f"{'Fuel cost' if review.hours.priced else 'Heat'} saved", "Configured curves", "Learnt curves")
 
 
 def saving_rows(review: Review) -> Iterator[tuple[str, ...]]:
-    if (figures := review.figures) and review.verdict:
-        claimed, saved = float(review.walk.claimed.sum()), float(review.verdict.saved.sum())
-        like = max(abs(claimed), abs(saved))
-        yield "Claimed by the curves", f"{figures.claimed_pct:.3f}%", "", amount(review, claimed, like)
-        interval = f"{figures.low_pct:.3f} to {figures.high_pct:.3f}%"
-        yield "Judged on later fuel", f"{figures.saving_pct:.3f}%", interval, amount(review, saved, like)
+    both = (review.fixed.figures, review.learnt.figures)
+    most = max(abs(found.yearly_heat) for found in both if found)
+
+    def cells(found: Figures) -> dict[str, str]:
+        shown = {
+            "Of the hours compared": f"{found.saving_pct:z.3f}%",
+            "  its 95% interval": f"{found.low_pct:z.3f} to {found.high_pct:z.3f}%",
+            "  claimed by the curves": f"{found.claimed_pct:z.3f}%",
+        }
+        if review.hours.priced:
+            shown["  in heat"] = f"{found.heat_saving_pct:z.3f}%"
+            shown["  only price: load moved to cheaper fuel"] = (
+                f"{found.saving_pct - found.heat_saving_pct:z.3f}%"
+            )
+        shown["Of all the plant's fuel"] = f"{found.all_fuel_pct:z.3f}%"
+        shown["A year, in heat"] = words.heat(found.yearly_heat, review.settings.heat_unit, most)
+        return shown | (
+            {} if found.yearly_money is None else {"A year, in money": words.amount(found.yearly_money)}
+        )
+
+    fixed, learnt = (cells(found) if found else {} for found in both)
+    return ((title, fixed.get(title, ""), cell) for title, cell in learnt.items())
+
+
+def basis(review: Review) -> Iterator[str]:
+    """What each figure needs, and how the yearly ones came about."""
+    settings, hours = review.settings, review.hours
+    yield (
+        f"As configured, loadshare would run on {'learnt' if review.learns else 'the configured'} curves. "
+        'Learnt ones need [learning] mode = "apply", and tags.fuel and tags.actual on each unit.'
+    )
+    if not 364 <= (days := hours.length_h.sum() / 24) <= 367:
+        yield f"A year is scaled from the {days:,.0f} days that the history covers."
+    if hours.priced:
+        return
+    if (price := mean_price(settings, hours)) is None:
+        yield f"For a figure in money, give each unit a fuel_price, per {settings.heat_unit}."
+    elif len(set(settings.prices)) == 1:
+        yield f"Money is the heat saved, at the fuel_price of {price:.4g}."
+    else:
+        yield (
+            f"Today's fuel_price says nothing of the history, so the split is for least heat, valued at the "
+            f"mean price of {price:.4g}. To judge the cost, pass each period's prices with --price."
+        )
+
+
+def month_rows(review: Review) -> Iterator[tuple[str, ...]]:
+    hours, verdict = review.hours, review.learnt.verdict
+    assert verdict is not None
+    months = hours.months(hours.start_s)
+    stepped = {
+        u.name: hours.months(np.array(at_s))
+        for u, at_s in zip(review.settings.units, review.learning.steps, strict=True)
+    }
+    saved = {month: float(verdict.saved[months == month].sum()) for month in np.unique(months)}
+    most = max(map(abs, saved.values()))
+    for month, amount in saved.items():
+        rows = (months == month) & review.learnt.walk.shared.any(axis=1)
+        learnt, fixed = (
+            f"{100 * each.saved[rows].sum() / burnt:z.3f}%"
+            if each and (burnt := each.burnt[rows].sum())
+            else ""
+            for each in (verdict, review.fixed.verdict)
+        )
+        shown = words.amount(amount) if hours.priced else words.heat(amount, review.settings.heat_unit, most)
+        names = ", ".join(name for name, when in stepped.items() if month in when)
+        yield str(month), f"{hours.length_h[rows].sum():,.0f}", learnt, learnt and shown, fixed, names
 
 
 def unit_rows(review: Review) -> Iterator[tuple[str, ...]]:
-    walk = review.walk
+    walk = review.learnt.walk
     for index, unit in enumerate(review.settings.units):
         rows = walk.shared[:, index]
         length_h = review.hours.length_h[rows]
         loads = [cell for mw in (walk.theirs_mw, walk.ours_mw) for cell in _loads(mw[rows, index], length_h)]
-        yield unit.name, f"{length_h.sum():,.0f}", *loads, f"{len(walk.believed[index]):,}"
+        yield unit.name, f"{length_h.sum():,.0f}", *loads, f"{len(review.learning.periods[index]):,}"
 
 
 def _loads(load_mw: Floats, length_h: Floats) -> tuple[str, str]:
@@ -79,50 +151,11 @@ def _loads(load_mw: Floats, length_h: Floats) -> tuple[str, str]:
     return f"{load_mw.min():.0f} to {load_mw.max():.0f}", f"{np.average(load_mw, weights=length_h):.1f}"
 
 
-def doubts(review: Review) -> Iterator[str]:
-    """What to look at before trusting the figure."""
-    walk, hours = review.walk, review.hours
-    if walk.unreachable:
-        yield (
-            f"{words.count(walk.unreachable, 'hour')} left out: no split within the configured limits, "
-            "ramps and licence makes the operators' total"
-        )
-    for index, unit in enumerate(review.settings.plant.units):
-        if steps := [words.moment(at_s)[:10] for name, at_s in walk.steps if name == unit.name]:
-            yield (
-                f"the fuel meter of unit {unit.name} stepped on {', '.join(steps[:5])}"
-                f"{' and later' * (len(steps) > 5)}; it taught nothing until it returned, "
-                f"or for {MENDED_AFTER_DAYS} days"
-            )
-        read_mw, rows = hours.load_mw[:, index], walk.shared[:, index]
-        if over := int((read_mw > 1.02 * unit.max_mw).sum()):
-            yield f"unit {unit.name} ran above max_mw in {words.count(over, 'hour')}, and was left as it ran"
-        if not rows.any():
-            if hours.whole[:, index].any() and review.compared_h:
-                yield f"unit {unit.name} was left as it ran: it has too few readings of fuel, or ran alone"
-            continue
-        slack_mw = 0.02 * unit.max_mw
-        theirs_mw = walk.theirs_mw[rows, index, None]
-        low_mw, high_mw = np.array(unit.allowed_mw()).T
-        barred = ~((theirs_mw >= low_mw - slack_mw) & (theirs_mw <= high_mw + slack_mw)).any(axis=1)
-        if barred.mean() > 0.01:
-            yield (
-                f"the operators ran unit {unit.name} in a zone or over its NOx licence in "
-                f"{barred.mean():.0%} of its hours; the cost of keeping out counts against loadshare"
-            )
-    yield from _inferred(review)
-
-
-def _inferred(review: Review) -> Iterator[str]:
-    """The units that loadshare often sends far from where they have run."""
-    for index, unit in enumerate(review.settings.plant.units):
-        ours_mw = review.walk.ours_mw[review.walk.shared[:, index], index]
-        if not len(ours_mw):
-            continue
-        low_mw, high_mw = np.quantile(review.hours.load_mw[review.hours.whole[:, index], index], [0.01, 0.99])
-        beyond = float(np.mean(np.abs(ours_mw - ours_mw.clip(low_mw, high_mw)) > 0.05 * unit.max_mw))
-        if beyond > 0.1:
-            yield (
-                f"unit {unit.name} seldom ran outside {low_mw:.0f} to {high_mw:.0f} MW, but loadshare sends "
-                f"it well beyond in {beyond:.0%} of its hours; check that it can go there"
-            )
+def curves_toml(review: Review) -> Iterator[str]:
+    """As they stood at the history's end."""
+    curves = review.learning.curves
+    yield from ("[plant]", f"heat_unit = {toml_value(review.settings.heat_unit)}", "")
+    yield from ("[control]", f"curve_doubt_pct = {doubt_pct(c.evidence for c in curves):g}", "")
+    for learnt in curves:
+        yield evidence_of(CurveKey(learnt.baseline.unit.name), learnt)
+        yield from (*unit_table(learnt.baseline.corrected(learnt.correction)), "")

@@ -1,21 +1,34 @@
-"""The walk forward: each day is dispatched with the curves that the daemon would have learnt by its start."""
+"""The walk forward: each day is split with the configured curves, or with those learnt by its start."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from cdesimplex import Plant, solve
 from loadshare.learning import Baseline, Learnt, Periods, observe, revise
-from loadshare.learning.estimator import LEAST_PERIODS
-from loadshare.learning.meter import plausible
-from loadshare.learning.periods import PERIODS_A_DAY, Floats, Mask, steady
+from loadshare.learning.estimator import LEAST_PERIODS, doubt_pct
+from loadshare.learning.periods import PERIODS_A_DAY, Floats, Mask
 from loadshare.settings import Settings
+from loadshare.settings.curves import with_doubt
 from loadshare.study.review.hours import Hours
 
-# Live, a stepped meter teaches nothing until someone has seen to it. Here that is taken to need a week.
-MENDED_AFTER_DAYS = 7
+
+class Day(NamedTuple):
+    rows: range
+    plant: Plant
+    doubt_pct: float
+
+
+class Learning(NamedTuple):
+    """What the daemon would have made of the hours."""
+
+    days: list[Day]
+    curves: list[Learnt]  # at the end
+    periods: list[Periods]  # all that each unit's meter gave
+    steps: list[list[float]]  # when each unit's meter stepped
 
 
 @dataclass
@@ -25,57 +38,58 @@ class Walk:
     shared: Mask  # whose load was split anew
     theirs_mw: Floats  # the operators' loads, within the limits
     ours_mw: Floats
-    claimed: Floats  # the cost saved in each hour, by the curves that dispatched it
-    curves: list[Learnt]  # at the end
-    believed: list[Periods] = field(default_factory=list)  # all that each unit's meter taught
-    steps: list[tuple[str, float]] = field(default_factory=list)  # the unit, and the day's start
+    claimed: Floats  # the cost saved in each hour, by the curves that split it
     unreachable: int = 0  # hours whose total no split within our limits makes
 
 
-def walk(settings: Settings, hours: Hours, advance: Callable[[], None] = lambda: None) -> Walk:
-    """`advance` is called for each hour."""
-    units = settings.plant.units
-    curves = [Learnt(Baseline(unit)) for unit in units]
-    theirs_mw = hours.load_mw.clip([unit.min_mw for unit in units], [unit.max_mw for unit in units])
-    result = Walk(_judgeable(hours, curves), theirs_mw, theirs_mw.copy(), np.zeros(len(hours)), curves)
-    believed = np.zeros_like(result.shared)
-    stepped_days = [0] * len(units)
-    hour = hours.hour
+def learn(settings: Settings, hours: Hours) -> Learning:
+    curves = [Learnt(Baseline(unit)) for unit in settings.plant.units]
+    days, hour, least_pct = [], hours.hour, settings.control.curve_doubt_pct
+    steps: list[set[float]] = [set() for _ in curves]
     for first, end in pairwise([*np.flatnonzero(np.diff(hour // PERIODS_A_DAY, prepend=-np.inf)), len(hour)]):
         plant = replace(settings.plant, units=tuple(c.baseline.corrected(c.correction) for c in curves))
-        for row in range(first, end):
+        days.append(Day(range(first, end), plant, max(least_pct, doubt_pct(c.evidence for c in curves))))
+        curves = revise([observe(c, hours.periods(at, slice(first, end))) for at, c in enumerate(curves)])
+        for seen, learnt in zip(steps, curves, strict=True):
+            seen.update([3600 * learnt.step.hour] if learnt.step else [])
+    periods = [observe(Learnt(c.baseline), hours.periods(at)).periods for at, c in enumerate(curves)]
+    return Learning(days, curves, periods, [sorted(seen) for seen in steps])
+
+
+def walk(
+    settings: Settings,
+    hours: Hours,
+    days: Iterable[Day],
+    periods: Sequence[Periods],
+    advance: Callable[[], None] = lambda: None,
+) -> Walk:
+    """For least heat, or least cost where the hours have prices. `advance` is called for each hour."""
+    units = settings.plant.units
+    theirs_mw = hours.load_mw.clip([unit.min_mw for unit in units], [unit.max_mw for unit in units])
+    result = Walk(_judgeable(hours, periods), theirs_mw, theirs_mw.copy(), np.zeros(len(hours)))
+    for day in days:
+        prices = None
+        for row in day.rows:
             if result.shared[row].any():
-                _dispatch(settings, plant, hours, row, result)
+                if prices != (prices := np.nan_to_num(hours.price[row], nan=1.0).tolist()):
+                    priced = (replace(u, fuel_price=p) for u, p in zip(day.plant.units, prices, strict=True))
+                    plant = replace(day.plant, units=tuple(priced))
+                    doubted = with_doubt(plant, day.doubt_pct)
+                _split(settings, plant, doubted, hours, row, result)
             advance()
-        # A step takes back the day before it.
-        lately = slice(int(np.searchsorted(hour, hour[first] - PERIODS_A_DAY)), end)
-        for index, unit in enumerate(units):
-            learnt = observe(curves[index], hours.periods(index, slice(first, end)))
-            believed[lately, index] = np.isin(hour[lately], learnt.periods.hour[-2 * PERIODS_A_DAY :])
-            stepped_days[index] = stepped_days[index] + 1 if learnt.watch.stepped else 0
-            if stepped_days[index] == 1:
-                result.steps.append((unit.name, float(hours.start_s[first])))
-            mended = stepped_days[index] > MENDED_AFTER_DAYS
-            curves[index] = Learnt(learnt.baseline) if mended else learnt
-        curves[:] = revise(curves)
-    for index in range(len(units)):
-        periods = hours.periods(index)
-        result.believed.append(periods[np.isin(periods.hour, hour[believed[:, index]])])
     return result
 
 
-def _judgeable(hours: Hours, curves: Sequence[Learnt]) -> Mask:
+def _judgeable(hours: Hours, periods: Sequence[Periods]) -> Mask:
     """A unit is moved only with another, and only while enough of its fuel lies ahead to judge the move."""
-    shared, hour = hours.whole.copy(), hours.hour
-    for index, learnt in enumerate(curves):
-        periods = hours.periods(index)
-        usable = periods.hour[steady(learnt.baseline.unit, periods) & plausible(learnt.baseline, periods)]
-        shared[:, index] &= len(usable) - np.searchsorted(usable, hour) >= LEAST_PERIODS
+    shared = hours.whole & np.isfinite(hours.price)
+    for index, own in enumerate(periods):
+        shared[:, index] &= len(own) - np.searchsorted(own.hour, hours.start_s // 3600) >= LEAST_PERIODS
     shared[shared.sum(axis=1) < 2] = False
-    return shared
+    return np.asarray(shared)
 
 
-def _dispatch(settings: Settings, plant: Plant, hours: Hours, row: int, result: Walk) -> None:
+def _split(settings: Settings, plant: Plant, doubted: Plant, hours: Hours, row: int, result: Walk) -> None:
     """The other units that ran keep their loads, which still count toward a NOx average."""
     shared, theirs_mw = result.shared[row].tolist(), result.theirs_mw[row].tolist()
     offline, fixed_mw, limits_mw, start_mw = [], {}, {}, {}
@@ -92,12 +106,20 @@ def _dispatch(settings: Settings, plant: Plant, hours: Hours, row: int, result: 
         else:
             offline.append(unit.name)
     total_mw = sum(start_mw.values()) + sum(fixed_mw.values())
-    answer = solve(plant, total_mw, settings.solver, offline=offline, fixed_mw=fixed_mw, limits_mw=limits_mw)
-    if answer.status == "infeasible":
+    found = solve(doubted, total_mw, settings.solver, offline=offline, fixed_mw=fixed_mw, limits_mw=limits_mw)
+    if found.status == "infeasible":
         result.unreachable += 1
         result.shared[row] = False
         return
-    for index, model in enumerate(plant.units):
-        if shared[index]:
-            result.ours_mw[row, index] = mw = answer.allocation_mw[model.name]
-            result.claimed[row] += (model.cost(theirs_mw[index]) - model.cost(mw)) * hours.length_h[row]
+
+    def saved(curves: Plant) -> float:
+        moved = (unit for unit in curves.units if unit.name in start_mw)
+        return sum(
+            unit.cost(start_mw[unit.name]) - unit.cost(found.allocation_mw[unit.name]) for unit in moved
+        )
+
+    # As in the daemon, load is not swapped for a trifle. A negative saving is the cost of keeping a limit.
+    if -1e-9 <= saved(doubted) / found.objective < settings.control.min_saving_pct / 100:
+        return
+    result.ours_mw[row, shared] = [found.allocation_mw[name] for name in start_mw]
+    result.claimed[row] = saved(plant) * hours.length_h[row]

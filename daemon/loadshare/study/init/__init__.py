@@ -1,0 +1,1 @@
+"""`init --from`: a first configuration from a plant's history."""
