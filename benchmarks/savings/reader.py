@@ -19,7 +19,7 @@ from loadshare.historian.history import read_history
 from loadshare.historian.operation import read_operation
 from loadshare.historian.readings import Scales, read_readings
 
-ROWS, REPEATS = 525_600, 3
+ROWS, REPEATS = 525_600, 5
 UNITS = ("U1", "U2", "U3", "U4")
 COLUMNS = [f"{unit} {what}" for unit in UNITS for what in ("MW", "GJ")]
 STYLES = {"ISO": "%Y-%m-%d %H:%M:%S", "d/m/y": "%d/%m/%Y %H:%M"}
@@ -67,10 +67,14 @@ def against_pandas(path: Path) -> Iterator[str]:
     for command, (columns, read) in READERS.items():
         for name, style in STYLES.items():
             path.write_bytes(minutes(ROWS, columns, style))
-            ours_s, theirs_s = quickest_s(
+            theirs = partial(pandas.read_csv, path, parse_dates=["time"])
+            # Which way of asking is quicker depends on the style, and on pandas' version.
+            ours_s, *both_s = quickest_s(
                 partial(read, Export([path], ["time"])),
-                partial(pandas.read_csv, path, parse_dates=["time"], date_format=style),
+                partial(theirs, date_format=style),
+                partial(theirs, dayfirst=name != "ISO"),
             )
+            theirs_s = min(both_s)
             figures = f"{ours_s:.2f} | {theirs_s:.2f} | {ours_s / theirs_s:.1f}"
             yield f"| {command} | {columns} | {name} | {figures} |"
 

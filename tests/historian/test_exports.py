@@ -30,6 +30,7 @@ def fitted(path, load="Load", heat="HR", **options):
         ("UNITID", ("1", "2"), 5000),  # one after the other
         ("Maschine", ("Nord", "Süd"), 0),
         ("Maschine", ("7", "8"), 0),
+        ("UNITID", ("1-1", "1-2"), 0),
         ("Maschine", ("Nord", "Süd"), 0.5),
     ],
 )

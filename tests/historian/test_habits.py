@@ -28,6 +28,10 @@ def read(folder, header, rows, time=None, **options):
         ("Date,Time Block", "{a:%F},{a:%R}-{b:%R}"),
         ("Date,Start to end", "{a:%F},{a:%-I:%M %p} to {b:%-I:%M %p}"),
         ("Time", "{a:%F %R}-{b:%R}"),
+        ("Date,Slot", "{a:%F},{a:%H%M}-{b:%H%M}"),
+        ("Time", "{a:%d-%b-%Y %R} - {b:%d-%b-%Y %R}"),
+        ("Date,Hour-ending", "{a:%F},{b:%R}"),
+        ("FCST_TIME", "{a:%F %R}"),
         ("MTU", "{a:%d.%m.%Y %R} - {b:%d.%m.%Y %R}"),
         ("MTU", "{a:%d/%m/%Y %T} \u2013 {b:%d/%m/%Y %T} (GMT)"),
         ("Interval", "{a:%FT%RZ}/{b:%FT%RZ}"),
@@ -43,6 +47,15 @@ def test_a_period_may_be_given_by_its_range_or_its_end(tmp_path, header, cells, 
     for count in (3, 40):
         history = read(tmp_path, f"{header},MW", rows[:count])
         assert history.start_s.tolist() == [utc(str(at)) for at in edges[:count]]
+
+
+def test_an_offset_that_changes_is_no_range(tmp_path):
+    rows = [
+        (f"2026-03-{day} {at}:00-0{offset}:00", 900)
+        for day, offset in (("07", 5), ("08", 4))
+        for at in (10, 22)
+    ]
+    assert read(tmp_path, "time,mw", rows).start_s[0] == utc("2026-03-07 15:00")
 
 
 def test_part_of_a_day_needs_the_length_of_its_periods(tmp_path):

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from loadshare.errors import InputError
-from loadshare.historian import Export, Reader, rows
+from loadshare.historian import Export, Reader, bulk, plain, rows
 
 TIMES = [
     "%Y-%m-%d %H:%M:%S",
@@ -102,8 +102,10 @@ def outcome(path):
 @pytest.mark.parametrize("seed", range(5))
 def test_both_ways_give_the_same(tmp_path, monkeypatch, seed):
     rng, path, plain_rows, blocks = random.Random(seed), tmp_path / "a.csv", rows.plain_rows, []
+    monkeypatch.setattr(plain, "_PIECE", 700)
+    monkeypatch.setattr(bulk, "_PIECE", 50)
     for _ in range(40):
-        path.write_text(text_of_a_file(rng), encoding="utf-8")
+        path.write_text(text_of_a_file(rng), encoding="utf-8", newline=rng.choice(["\n", "\r\n"]))
         monkeypatch.setattr(
             rows, "plain_rows", lambda *given: blocks.append(plain_rows(*given)) or blocks[-1]
         )
@@ -111,3 +113,9 @@ def test_both_ways_give_the_same(tmp_path, monkeypatch, seed):
         monkeypatch.setattr(rows, "plain_rows", lambda *_: None)
         np.testing.assert_equal(at_once, outcome(path), path.read_text(encoding="utf-8"))
     assert sum(map(bool, blocks)) > 20
+
+
+def test_long_numbers_are_rounded_as_python_rounds_them():
+    rng = np.random.default_rng(0)
+    texts = [f"{x:.{rng.integers(10, 19)}f}" for x in rng.uniform(-999, 999, 50_000)] + ["9007199254740993"]
+    assert bulk.plain_numbers(np.array(texts, "S24")).values.tolist() == list(map(float, texts))

@@ -31,7 +31,7 @@ def in_mw(remarks: Remarks, load: Signal, rating_mw: float | None, remedy: str) 
     if measure.kind == "unknown":
         remarks.note(
             f"{subject} is marked {measure.text}, which is not understood; it is taken to be in MW; "
-            "if it is not, convert it, or give its factor with --scale"
+            'if it is not, give the header a unit such as "(kW)"'
         )
     if measure.kind in ("rate", "fuel"):
         raise InputError(

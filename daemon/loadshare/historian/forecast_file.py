@@ -28,8 +28,10 @@ from loadshare.settings import Settings
 _MOST_BYTES = 2**20
 _REMEDY = 'write one time and its MW on each row, like "2027-01-31 14:00,1050.5"'
 _OTHER = re.compile(
-    r"upper|lower|\b(min|max|high|low|hi|lo)\b|imum|[pq](?!50)\d\d?\b|actual|error|bound|temp|price"
+    r"upper|lower|\b(min|max|high|low|hi|lo)\b|imum|[pq](?!50)\d\d?\b|actual|error|bound|temp|price|"
+    r"^(time ?)?(id|index|no|row|)$"
 )
+_WITH_UNIT = re.compile(r"[\d.,]+ ?[kMG]Wh?")
 _LIKELIEST = (
     re.compile(r"forecast|progno|predict|expected|p50|median"),
     re.compile(r"demand|load|\b[kmg]w\b"),
@@ -111,20 +113,23 @@ def _named_columns(source: Source) -> tuple[Source, list[str]]:
     for sheet in sheets:
         head = [row for _, row in head_of(sheet)]
         for first, row in enumerate(head):
-            filled = [at for at, cell in enumerate(row) if is_value(cell)]
+            filled = [at for at, cell in enumerate(row) if is_value(cell) or _WITH_UNIT.fullmatch(cell)]
             if len(filled) < 2:
                 continue
-            above = (r for r in reversed(head[:first]) if len(r) > filled[-1] and not any(map(is_value, r)))
-            labels = next((r for r in above if all(r[at] for at in filled)), None)
-            if places := _places(source.name, Layout(labels or ["time"] * len(row), head[first:]), filled):
-                return (source, [labels[at] for at in places]) if labels else _headed(source, sheet, places)
+            above = [r for r in head[:first] if len(r) > filled[-1] and not any(map(is_value, r))]
+            labels = max(
+                reversed(above), key=lambda r: sum(bool(r[at]) for at in filled), default=[""] * len(row)
+            )
+            # A bare number counts as a time only under a label that says so.
+            layouts = (Layout(own, head[first:]) for own in (labels, [f"time {label}" for label in labels]))
+            if places := next((_places(source.name, one, filled) for one in layouts if one.clocks), None):
+                names = [labels[at] for at in places]
+                return (source, names) if all(names) else _headed(source, sheet, places)
     raise InputError(f"{source.name} has no rows with a time and a number; {_REMEDY}")
 
 
 def _places(name: str, layout: Layout, filled: list[int]) -> list[int]:
     """Of the row's times, then of its demand; none if the rows have no such thing."""
-    if not layout.clocks:
-        return []
     # The time at which a forecast was issued is the same on many rows.
     times = list(max(layout.clocks, key=lambda places: layout.variety(places[-1])))
     numbers = [at for at in layout.untimed if at in filled]

@@ -50,7 +50,7 @@ def read_history(
     sources = open_sources(export.paths)
     read = partial(history_of, demand=demand, capacity_mw=capacity_mw, scale=scale, keep_high=keep_high)
     rows = sum(source.rows for source in sources)
-    for first_rows in (1.2 * most_periods, 25 * most_periods) if most_periods else ():
+    for first_rows in (1.1 * most_periods, 25 * most_periods) if most_periods else ():
         periods = 0
         if rows > 1.5 * first_rows:
             with suppress(InputError):  # the whole may settle what a part leaves open

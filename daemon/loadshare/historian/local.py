@@ -129,9 +129,7 @@ def _steady(signal: Signal, wall_s: Floats, clock: Clock) -> Floats:
         if not change.back:
             seconds[rows[np.isin(seconds[rows], seconds[wall_s >= high_s])]] = np.nan
             continue
-        if np.count_nonzero(wall_s[1:] < wall_s[:-1]) > np.count_nonzero(
-            wall_s[1:] > wall_s[:-1]
-        ):  # newest first
+        if (wall_s[1:] < wall_s[:-1]).sum() > (wall_s[1:] > wall_s[:-1]).sum():  # newest first
             rows = rows[::-1]
         for issued in np.unique(signal.issued[rows]):
             own = rows[signal.issued[rows] == issued]

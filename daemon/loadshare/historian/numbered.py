@@ -45,7 +45,8 @@ def period_starts(
         return midnights_s + counts
     days_s, day = np.unique(midnights_s[known], return_inverse=True)
     low, high = counts[known].min(), counts[known].max()
-    short = len(days_s) == 1 and any(np.ptp(_ends(clock, days_s[0])) < DAY_S for clock in clocks)
+    longest_s = midnights_s[known][counts[known].argmax()]
+    short = any(np.ptp(_ends(clock, longest_s)) < DAY_S for clock in clocks)
     per_day = _per_day(remarks, label, low, high, several_days=len(days_s) > 1, short=short)
     whole_day = high >= (per_day * 23 / 24 if short and low == 1 else per_day)
     from_one = says_end(label) or (

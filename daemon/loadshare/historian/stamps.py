@@ -13,7 +13,7 @@ from loadshare.historian.clock import DAY_S
 from loadshare.historian.grid import Floats
 from loadshare.historian.header import text_of
 from loadshare.historian.sheets import Cell
-from loadshare.historian.zones import ABBREVIATION
+from loadshare.historian.zones import IN_CELL
 
 _SERIAL_OF_EPOCH = 25_569  # spreadsheets count days from 30 December 1899
 
@@ -29,13 +29,15 @@ _HALF_OF_DAY = re.compile(
     rf"(?:(?P<am>{_AM}|\bAM)|{_PM}|\bPM) ?(?P<clock>\d\d?:[\d:.]+)|"
     rf"(?<![\d:])(?P<clock_first>\d\d?:[\d:.]+) ?(?:(?P<am_last>{_AM})|{_PM})"
 )
-_REMARK = re.compile(r"\(\)|\b[DL]ST\b|\[[\w/+-]+\]")
+_REMARK = re.compile(r"\(\)|\b[DL]ST\b|\[[\w/+-]*\]")
 _RANGE = re.compile(
     r"(?P<day>.*?)(?<![\d:])(?P<start>\d\d?:\d\d(?::\d\d(?:\.\d+)?)?)(?P<half> ?[AaPp][Mm])?"
     r"(?P<zone>Z|[-+]\d\d:?\d\d| ?\(?[A-Z]{3,4}\)?)? ?(?:[-~/\u2013\u2014]|to|bis) ?"
-    r"(?:[\d./-]{8,10}[ T])?(?P<end>\d\d?:\d\d)(?::[\d.]+)?(?: ?[AaPp][Mm])?(?P<zones>.*)"
+    r"(?:[\w./-]{8,11}[ T])?(?P<end>\d\d?:\d\d)(?::[\d.]+)?(?: ?[AaPp][Mm])?(?P<zones>.*)"
 )
-_HOURS = re.compile(r"(?P<start>\d\d?) ?[-\u2013] ?(?P<end>\d\d?)")
+_HOURS = re.compile(
+    r"(?P<start>(?P<hour>\d\d?)(?:[.h]?(?P<minute>[0-5]\d))?) ?[-\u2013] ?(?P<end>\d\d?(?:[.h]?\d\d)?)"
+)
 _WITH_OFFSET = re.compile(r"\d ?-[01]\d:(?:00|30)$")
 _END = re.compile(
     r"\b(hour|period|interval|time)?end(ing|ed|s|e|time|date|zeit)?\b|\b(he|stop|fin)\b|"
@@ -56,6 +58,7 @@ _DATE = re.compile(
     r"\d[-/. ]?[a-z]{3,9}[-/., ]*\d\d|[a-z]{3} \d\d?,? \d{4}",
     re.I,
 )
+_PERIOD_LABEL = re.compile(r"time|hour|period|interval|slot|zeit|stunde", re.I)  # elsewhere "1-2" is a name
 _TIME_LABEL = re.compile(r"time|date|stamp|zeit|datum|epoch|^ts?$", re.I)
 
 Kind = Literal["stamp", "date", "clock", "count"]
@@ -69,7 +72,7 @@ def kind_of(text: str, label: str) -> Kind | None:
         return None
     if COMPACT_DATE.fullmatch(text):
         return "date"
-    text = range_start(text[:80])
+    text = range_start(text[:80]) if ":" in text or _PERIOD_LABEL.search(label) else text[:80]
     day, seconds, _ = split(text)
     if math.isnan(seconds):
         return None
@@ -108,14 +111,15 @@ def are_ranges(sample: Sequence[str]) -> bool:
     if 2 * len(found) <= len(texts):
         return False
     starts, ends = ({match[part] for match in found} for part in ("start", "end"))
-    like_offsets = all(_WITH_OFFSET.search(match[0]) for match in found)
-    return not like_offsets or (len(starts) > 1 and len(ends) > 0.9 * len(starts))
+    if len(starts) > 1:
+        return len(ends) > 0.9 * len(starts) and (len(ends) > 2 or bool(ends & starts))
+    return not all(_WITH_OFFSET.search(match[0]) for match in found)
 
 
 def range_start(text: str) -> str:
     if match := _RANGE.fullmatch(text):
         return "{day}{start}{half} {}".format(match["zone"] or match["zones"], **match.groupdict("")).strip()
-    return f"{match['start']}:00" if (match := _HOURS.fullmatch(text)) else text
+    return f"{match['hour']}:{match['minute'] or '00'}" if (match := _HOURS.fullmatch(text)) else text
 
 
 def date_only(text: str, serial_days: int) -> str:
@@ -151,7 +155,7 @@ def split(text: str, serial_days: int = 0) -> tuple[str | None, float, str]:
     if clock["sign"]:
         seconds -= int(f"{clock['sign']}1") * (int(clock["hours"]) * 3600 + int(clock["minutes"] or 0) * 60)
     before, after = text[: clock.start()], text[clock.end() :]
-    named = ABBREVIATION.search(after)
+    named = IN_CELL.search(after) if after else None
     after = _REMARK.sub("", after.replace(named[0], "") if named else after)
     rest = f"{before[:-1] if before[-2:-1].isdigit() else before} {after}"
     return rest.strip(" ,:-"), seconds, "UTC" if clock["utc"] or clock["sign"] else named[0] if named else ""

@@ -4,13 +4,14 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from datetime import tzinfo
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from loadshare.errors import InputError
 from loadshare.historian import zones
 from loadshare.historian.bulk import plain_numbers, rounded_times
-from loadshare.historian.clock import DAY_S, Clock
+from loadshare.historian.clock import DAY_S, HOUR_S, Clock
 from loadshare.historian.dates import ORDERS, midnights
 from loadshare.historian.grid import Column, Floats, Ints, Table
 from loadshare.historian.header import text_of
@@ -43,10 +44,8 @@ def read_times(
     table: Table, columns: Sequence[Column], order: str | None, plant: tzinfo | None = None
 ) -> Times:
     """`plant` is the zone of the times that name none. Each different text is read only once."""
-    if len(columns) == 2 and kind_of(next(filter(None, map(spell, columns[0].cells)), ""), "") in (
-        "clock",
-        "count",
-    ):
+    first = next(filter(None, map(spell, columns[0].cells)), "")
+    if len(columns) == 2 and kind_of(first, "") in ("clock", "count"):
         columns = columns[::-1]
     last = columns[-1]
     if len(columns) == 1 and last.of_bytes and text_of(last.cells[0])[:10].isdecimal():
@@ -84,7 +83,17 @@ def read_times(
         )
     # The date on which a day or a week ends is still one of its days.
     ending = counts is None and not ranged and says_end(last.label) and bool((seconds % DAY_S > 0).any())
-    return Times(seconds, replace(timing, ending=ending), shown_order)
+    return Times(_past_midnight(seconds) if ending else seconds, replace(timing, ending=ending), shown_order)
+
+
+def _past_midnight(ends_s: Floats) -> Floats:
+    """The last period of a day may be said to end at "00:00" of that same day."""
+    firsts = np.flatnonzero(np.diff(ends_s, prepend=np.nan))
+    before_s = np.repeat(np.append(np.nan, ends_s)[firsts], np.diff(firsts, append=len(ends_s)))
+    back_s = before_s - ends_s
+    return np.where(
+        (ends_s % DAY_S == 0) & (back_s >= DAY_S - HOUR_S) & (back_s < DAY_S), ends_s + DAY_S, ends_s
+    )
 
 
 def _texts(
@@ -131,20 +140,20 @@ def _zone(
         first, *others = known
         row = next(rows[at] for at in others if (names[at] == "UTC") != (names[first] == "UTC"))
         raise InputError(f"{table.where(row)}: some times have a UTC offset and some none; write all alike")
-    by_cell = "" not in in_cells
-    said = in_cells if by_cell else zones.in_header(" ".join(f"{c.label} {c.unit}" for c in columns))
+    near_s, label = seconds[known[0]] if known else 0.0, " ".join(f"{c.label} {c.unit}" for c in columns)
+    by_cell = bool(in_cells) and "" not in in_cells
+    if by_cell and (found := zones.named(in_cells, near_s, plant)):
+        if len(found[1]) < len(in_cells):
+            return Timing(found[0]), 0.0
+        return Timing(found[0], wall=False), np.array([found[1].get(name, 0.0) for name in names])
+    said = zones.said_by(min(in_cells) if by_cell else label, near_s, plant)
     if isinstance(said, Clock):
         return Timing(said), 0.0
-    if not said:
-        return Timing(), 0.0
-    if (found := zones.named(said, seconds[known[0]], plant)) is None:
-        problem = f'the time zone "{"/".join(sorted(said))}" of column "{columns[-1].label}" is not clear'
-        remedy = 'set [plant] timezone to a zone that has it, or write the offset, as in "14:05+05:30"'
-        if plant:
-            raise InputError(f"{table.path}: {problem}; {remedy}")
-        table.note(f"{problem}, so the times are taken as written; {remedy}")
-        return Timing(), 0.0
-    clock, offsets_s = found
-    if by_cell and len(offsets_s) == len(said):
-        return Timing(clock, wall=False), np.array([offsets_s.get(name, 0.0) for name in names])
-    return Timing(clock), 0.0
+    problem = f'the time zone "{"/".join(sorted(said))}" of column "{columns[-1].label}" is not clear'
+    remedy = 'set [plant] timezone to that zone, or write the offset, as in "14:05+05:30"'
+    # The plant's zone may well be meant by a name that zoneinfo lacks. The host's is a mere guess.
+    if said and plant and (said & zones.AMBIGUOUS or not isinstance(plant, ZoneInfo)):
+        raise InputError(f"{table.path}: {problem}; {remedy}")
+    if said:
+        table.note(f"{problem}, so the times are taken as the plant's; {remedy}")
+    return Timing(), 0.0

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from loadshare.errors import InputError
 from loadshare.historian.conversion import mw_per_count
 from loadshare.historian.export import Export
+from loadshare.historian.grid import Remarks
 from loadshare.historian.header import grouped, head_of, is_value, key_of, listed, without_unit
 from loadshare.historian.measures import Measure
 from loadshare.historian.reader import Reader
@@ -16,6 +17,7 @@ from loadshare.historian.sources import Source, open_sources
 from loadshare.historian.tags import tag_names
 
 UNIT = "{unit}"
+_SEPARATOR = re.compile(r"[,;\t|]")  # in a label that is a whole line, split at another one
 
 
 def unit_signals(
@@ -35,8 +37,9 @@ def unit_signals(
             'in both columns, as in --load "{unit} MW"'
         )
     sources, names = open_sources(export.paths), list(ratings_mw or ())
+    remarks = Remarks(export.name)
     if not names and unit_column is None:
-        names = _find_units(export.name, sources, load, heat)
+        names = _find_units(remarks, sources, load, heat)
     elif not names and UNIT in (price or ""):
         names = Reader(export, [load, heat], unit_column, sources=sources).unit_names()
 
@@ -50,6 +53,7 @@ def unit_signals(
 
     prices = [] if price is None else columns(price)
     reader = Reader(export, columns(load, heat) + prices, unit_column, prices, sources)
+    reader.notes += remarks.notes
     if prices and set(prices) <= set(reader.lacking):
         raise reader.lacking[prices[0]]
     if reader.lacking:
@@ -73,7 +77,7 @@ def unit_signals(
     return reader, by_unit
 
 
-def _find_units(subject: str, sources: Sequence[Source], load: str, heat: str) -> list[str]:
+def _find_units(remarks: Remarks, sources: Sequence[Source], load: str, heat: str) -> list[str]:
     """The names for which both patterns match, in the files' spelling and order."""
     words = [word for pattern in (load, heat) for word in pattern.split(UNIT)]
     labels: list[str] = []
@@ -83,12 +87,18 @@ def _find_units(subject: str, sources: Sequence[Source], load: str, heat: str) -
         if not _names(load, own) or not _names(heat, own):
             own += tag_names(source.name, sheets)
         labels += own
-    heats = _names(heat, labels)
-    if names := [name for key, name in _names(load, labels).items() if key in heats]:
+    loads, heats = _names(load, labels), _names(heat, labels)
+    if names := [name for key, name in loads.items() if key in heats]:
+        if alone := [
+            name
+            for key, name in loads.items()
+            if key not in heats and load != UNIT and not _SEPARATOR.search(name)
+        ]:
+            remarks.note(f'there is no "{heat}" for {listed(alone)}, so that is not taken for a unit')
         return names
-    present = [label for label in dict.fromkeys(labels) if label and not re.search(r"[,;\t|]", label)]
+    present = [label for label in dict.fromkeys(labels) if label and not _SEPARATOR.search(label)]
     raise InputError(
-        f'{subject} has no unit with both "{load}" and "{heat}"; its names are {listed(present, 60)}'
+        f'{remarks.path} has no unit with both "{load}" and "{heat}"; its names are {listed(present, 60)}'
     )
 
 

@@ -13,44 +13,52 @@ _ZONES = """Europe/Berlin Europe/Helsinki Europe/Lisbon Europe/London Europe/Mos
 America/Chicago America/Denver America/Los_Angeles America/Anchorage America/Halifax Pacific/Honolulu
 Australia/Sydney Australia/Adelaide Australia/Perth Pacific/Auckland Asia/Tokyo Asia/Seoul Asia/Hong_Kong
 Asia/Karachi Asia/Jakarta Africa/Johannesburg Africa/Lagos Africa/Nairobi Africa/Maputo"""
-ABBREVIATION = re.compile(
-    r"\b(?:[A-Z]{1,3}[SD]T|[CEW]ET|MES?Z|MSK|[CEW]AT|[HP]KT|WIB|[ECMP]P?T)\b(?<!\b[DL]ST)(?<!LAST)(?<!\bPOST)"
-)
+_ABBREVIATION = r"\b(?![DL]ST|LT|GMT|OCT|SAT|SEPT)(?:[A-Z]{1,4}T|MES?Z|MSK|WIB)\b"
+_IANA = r"\b(?:Africa|America|Asia|Atlantic|Australia|Europe|Indian|Pacific|US)(?:/[A-Za-z_-]+)+"
+IN_CELL = re.compile(rf"{_IANA}|{_ABBREVIATION}(?:/{_ABBREVIATION})?")
+AMBIGUOUS = {"CST", "IST"}
 _ALIASES = {"MEZ": ("CET",), "MESZ": ("CEST",)} | {
     f"{area}{word}": (f"{area}ST", f"{area}DT") for area in "ECMP" for word in ("T", "PT")
 }
 _WITH_SUMMER = ("CET", "EET", "WET", "MEZ")  # a header names the whole year's clock by its winter
-_OFFSET = re.compile(r"\b(?:UTC|GMT)\b ?(?:([-+\u2212]) ?([01]?\d)(?:[:.]?([0-5]\d))?)?", re.I)
-_IANA = re.compile(r"\b(?:Africa|America|Asia|Atlantic|Australia|Europe|Indian|Pacific|US)(?:/[A-Za-z_-]+)+")
+_OFFSET = re.compile(
+    r"(?:\b(?:UTC|GMT)\b ?|\((?=[-+]\d\d:))(?:([-+\u2212]) ?([01]?\d)(?:[:.]?([0-5]\d))?)?", re.I
+)
 
 
-def in_header(label: str) -> Clock | set[str]:
-    """The clock, or else the abbreviations for it, of which there may be none."""
-    if match := _IANA.search(label):
+def said_by(label: str, near_s: float, plant: tzinfo | None) -> Clock | set[str]:
+    """The clock that a header names, or else those of its words that seem to be one, but are not clear."""
+    if match := re.search(_IANA, label):
         with suppress(ZoneInfoNotFoundError, OSError):
             return Clock.of(ZoneInfo(match[0]))
-    words = label.replace("_", " ")
-    names = set(ABBREVIATION.findall(words.upper() if words.islower() else words))
+        return {match[0]}
+    words = re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", label)
+    names = set(re.findall(_ABBREVIATION, words.upper() if words.islower() else words))
     if (match := _OFFSET.search(words)) and "BST" not in names:
         offset = timedelta(hours=int(match[2] or 0), minutes=int(match[3] or 0))
         return Clock.of(timezone(offset if match[1] == "+" else -offset) if offset else UTC)
-    summers = {f"{name[:2]}S{name[2]}" for name in names if name in _WITH_SUMMER}
-    return names | summers | ({"GMT"} if match else set())
+    # Most words that end in T are no zone.
+    known = {name for name in names if name in AMBIGUOUS or named([name], near_s, plant)}
+    known |= {f"{name[:2]}S{name[2]}" for name in known if name in _WITH_SUMMER} | (
+        {"GMT"} if match else set()
+    )
+    if known and (found := named(known, near_s, plant)):
+        return found[0]
+    return known or {name for name in names if f"({name})" in label or name == label}
 
 
 def named(
     names: Collection[str], near_s: float, plant: tzinfo | None
 ) -> tuple[Clock, dict[str, float]] | None:
     """The clock that has these abbreviations, and the offset of each that has just one."""
-    meanings = {name: _ALIASES.get(name, (name,)) for name in names}
+    meanings = {name: _ALIASES.get(name, name.split("/")) for name in names}
     wanted = {meaning for own in meanings.values() for meaning in own}
-    for zone in filter(None, [plant, *map(ZoneInfo, _ZONES.split() if wanted != {"CST"} else ())]):
+    for zone in filter(None, [plant, *map(ZoneInfo, () if wanted <= AMBIGUOUS else _ZONES.split())]):
         moments = (datetime.fromtimestamp(near_s + days * DAY_S, zone) for days in range(0, 365, 60))
         offsets = {moment.tzname(): moment.utcoffset() or timedelta() for moment in moments}
         if wanted <= set(offsets):
-            fixed = {name: offsets[own[0]] for name, own in meanings.items() if len(own) == 1}
-            clock = Clock(
+            fixed = {name: offsets[own[0]].total_seconds() for name, own in meanings.items() if len(own) == 1}
+            return Clock(
                 "/".join(sorted(names)), zone if len(wanted) > 1 else timezone(offsets[wanted.pop()])
-            )
-            return clock, {name: offset.total_seconds() for name, offset in fixed.items()}
+            ), fixed
     return None
