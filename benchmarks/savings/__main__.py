@@ -4,7 +4,18 @@ import argparse
 import importlib
 import os
 
-PARTS = ("real_fuel", "real_meters", "fit", "review", "trial", "closed_loop", "rathdrum", "speed", "cycle")
+PARTS = (
+    "real_fuel",
+    "real_meters",
+    "reader",
+    "fit",
+    "review",
+    "trial",
+    "closed_loop",
+    "rathdrum",
+    "speed",
+    "cycle",
+)
 
 
 def main() -> None:

@@ -134,14 +134,6 @@ def test_a_kink_is_not_learnt_as_an_incremental_heat_that_falls():
     assert np.diff(slopes).min() > -1e-3
 
 
-def test_readings_that_stand_exactly_still_count_once():
-    rows = np.array([[hour, 200, 2000, 0] for hour in range(6)] + [[6, 200, 2001, 0]], dtype=float)
-    at_once = one_by_one = Learnt(Baseline(Unit("U", 100, 300, heat_rate=[10])))
-    for row in rows:
-        one_by_one = observe(one_by_one, Periods(row[None]))
-    assert observe(at_once, Periods(rows)).periods.hour.tolist() == one_by_one.periods.hour.tolist() == [0, 6]
-
-
 def test_only_steady_plausible_periods_in_order_are_taken():
     unit = Unit("U", 100, 300, heat_rate=[10])
     rows = [[1, 200, 2000, 0], [2, 60, 600, 0], [3, 200, 2000, 80], [4, 200, 0, 0], [5, 200, np.nan, 0]]

@@ -214,6 +214,18 @@ def test_learning_goes_on_when_the_clock_is_set_back(known):
     assert len(known.after({B: (5, 200, 1.8e6, 0)}).curves[B].periods) == 193
 
 
+def test_a_step_is_alarmed_after_the_clock_was_ahead_for_an_hour(known):
+    ahead = replace(known.after({B: (24 * (known.day + 30), 200, 1.8e6, 0)}), day=known.day)
+    learnt = taught(ahead, {B: 1.1}, days=1).curves[B]
+    assert 0 < learnt.step.seen_hour - 24 * known.day < 12
+
+
+def test_hours_from_a_frozen_dcs_with_no_heartbeat_count_once(known):
+    for hour in range(6):
+        known = known.after({B: (24 * known.day + hour, 200, 1.8e6, 0)})
+    assert len(known.curves[B].periods) == 193
+
+
 def test_the_daemon_teaches_only_the_pattern_that_the_tag_shows(tmp_path):
     learner, sampler = Learner(replace(plant(), audit_directory=tmp_path)), Sampler(pause_s=4)
     for hour, (pattern, in_force) in enumerate(

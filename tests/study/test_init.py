@@ -86,3 +86,19 @@ def test_a_mistake_is_named_and_nothing_is_written(tmp_path):
     assert not config.exists()
     with pytest.raises(InputError, match="already exists"):
         loadshare("init", short, "--from", short, *FLAGS)
+
+
+def test_a_total_an_error_code_and_a_meter_that_changed_its_scale_are_no_units_or_loads(tmp_path):
+    def odd(load_mw, fuel):
+        load_mw[:, 3], fuel[:, 3] = load_mw[:, :3].sum(axis=1), fuel[:, :3].sum(axis=1)
+        fuel[240:, 1] *= 2
+
+    def coded(load_mw, fuel):
+        load_mw[::33, 0] = 9999
+
+    world = plants.world(1, 20, plants.PAPER)
+    done = loadshare("init", "--from", history(tmp_path / "a.csv", world, spoil=odd), *FLAGS)
+    assert '"D" is left out: its load is the sum' in done.stderr
+    assert "far from any one curve; if its meter changed" in done.stderr
+    printed = loadshare("init", "--from", history(tmp_path / "b.csv", world, spoil=coded), *FLAGS).stdout
+    assert 330 < from_document(tomllib.loads(printed)).plant.units[0].max_mw < 362

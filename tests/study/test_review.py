@@ -169,8 +169,9 @@ def test_a_year_is_scaled_from_the_history_and_each_share_names_its_base(tmp_pat
     saved = 2 * np.minimum(300 - load_mw[1:-48, 0], load_mw[1:-48, 1] - 100).sum()
     assert found["all_fuel_pct"] == pytest.approx(100 * saved / (load_mw @ [8, 10]).sum(), rel=0.005)
     assert [found["yearly_heat"], found["yearly_money"] / 3] == pytest.approx(
-        [saved * 365 / 12] * 2, rel=0.005
+        [saved * 365 / 10] * 2, rel=0.005
     )
+    # The last two days only judge.
     assert "scaled from the 12 days" in loadshare("review", config, history, *FLAGS).stdout
 
 
@@ -201,6 +202,12 @@ def test_todays_prices_are_not_laid_over_the_history_but_prices_by_period_are_ju
     )
     assert "only price" in loadshare("review", config, history, *FLAGS, "--price", "price").stdout
 
+    prices[50, 1] = 9999
+    history.write_text("\n".join([f"{header},price", *map("{},{}".format, rows, prices.ravel())]))
+    wild, said = review(config, history, "--price", "price")
+    assert wild["saving_pct"] == pytest.approx(found["saving_pct"], rel=0.01)
+    assert "in 1 hour a unit was left as it ran, since its price" in said
+
 
 def test_parts_of_a_history_come_from_several_files_or_from_since_and_until(tmp_path):
     config, history, _ = files(tmp_path, 20)
@@ -225,6 +232,42 @@ def test_a_month_that_carries_the_figure_is_named_beside_the_conclusion(tmp_path
     assert lines[3].startswith("Warning: 2025-03 alone gives")
     assert "a fuel meter stepped in it" in lines[3]
     assert [line.split()[0] for line in lines if line.startswith("2025-")] == [f"2025-0{m}" for m in "1234"]
+
+
+def test_missing_rows_missing_fuel_and_a_frozen_historian_do_not_inflate_the_figures(tmp_path):
+    def shut_down(load_mw, fuel):
+        load_mw[240:480] = fuel[240:480] = 0
+
+    config, history, _ = files(tmp_path, 30, spoil=shut_down)
+    zeros, _ = review(config, history)
+    history.write_text("".join(row for row in history.read_text().splitlines(True) if ",0.0,0.0" not in row))
+    assert review(config, history)[0] == zeros
+    assert "no rows for 10 days" in loadshare("review", config, history, *FLAGS).stdout
+
+    def unread(load_mw, fuel):
+        fuel[100:300, 0], fuel[50, 1] = np.nan, 1e9
+
+    def stalled(load_mw, fuel):
+        load_mw[100:250], fuel[100:250] = [110, 290], [880, 2900]
+
+    sound, _ = review(*files(tmp_path, 20)[:2])
+    found, said = review(*files(tmp_path, 20, spoil=unread)[:2])
+    assert found["all_fuel_pct"] == pytest.approx(sound["all_fuel_pct"], rel=0.01)
+    assert "the fuel of unit A is missing, frozen or far off its curve in 200 hours" in said
+    found, said = review(*files(tmp_path, 20, spoil=stalled)[:2])
+    assert (found["saving_pct"], "in 150 hours" in said) == (
+        pytest.approx(sound["saving_pct"], rel=0.03),
+        True,
+    )
+
+
+def test_a_unit_that_would_not_learn_keeps_its_curve(tmp_path):
+    config, history, _ = files(tmp_path, 30, spoil=lambda mw, fuel: np.multiply(fuel, [1, 0.79], out=fuel))
+    config.write_text(config.read_text().replace("[10]", "[8.9]"))
+    assert review(config, history)[0]["saving_pct"] > 0
+    metered = config.read_text().replace("[8]", '[8]\ntags = { fuel = "s=f", actual = "s=a" }')
+    config.write_text(metered + '[learning]\nmode = "apply"')
+    assert review(config, history)[0]["high_pct"] < 0
 
 
 @needs_data

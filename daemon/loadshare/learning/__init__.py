@@ -1,4 +1,4 @@
-"""Heat curves learnt from fuel meters. No I/O and no clock: `review` and the daemon share all of it."""
+"""Heat curves learnt from fuel meters. No I/O and no clock: the daemon and the studies share it."""
 
 from loadshare.learning.correction import Baseline
 from loadshare.learning.estimator import Learnt, observe, revise

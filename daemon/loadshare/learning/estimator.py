@@ -39,6 +39,14 @@ class Learnt:
         weighting = Weighting(since_hour=self.step.hour) if self.step else Weighting()
         return replace(self, evidence=evidence(self.baseline, self.periods, weighting))
 
+    def before(self, hour: float) -> "Learnt":
+        """If the clock has been set back, with all that it knows set back by whole days too."""
+        if not len(self.periods) or self.periods.hour[-1] < hour:
+            return self
+        back = ((self.periods.hour[-1] - hour) // PERIODS_A_DAY + 1) * PERIODS_A_DAY
+        step = self.step and Step(self.step.hour - back, self.step.seen_hour - back, self.step.sign)
+        return replace(self, periods=Periods(self.periods.rows - [back, 0, 0, 0]), step=step)
+
     def rebased(self, baseline: Baseline) -> "Learnt":
         """The same curve and periods under new limits."""
         old, new = self.baseline.unit, baseline.unit
@@ -52,12 +60,8 @@ class Learnt:
 def observe(learnt: Learnt, periods: Periods) -> Learnt:
     """Take in those of some new, whole periods that are steady and plausible."""
     kept = learnt.periods
-    later = periods.hour > (kept.hour[-1] if len(kept) else -np.inf)  # the clock may have been set back
-    periods = kept[-1:] + periods[later & learnt.baseline.usable(periods)]
-    # Only a frozen DCS or historian gives the very same load and fuel twice.
-    readings = np.column_stack([periods.load_mw, periods.heat])
-    new = np.abs(np.diff(readings, axis=0, prepend=0.0)) > 1e-9 * readings
-    if not len(periods := periods[new[:, 0] | new[:, 1]][len(kept[-1:]) :]):
+    later = periods.hour > (kept.hour[-1] if len(kept) else -np.inf)
+    if not len(periods := periods[later & learnt.baseline.usable(periods)]):
         return learnt
     kept, step = kept + periods, learnt.step
     if learnt.evidence is not None:

@@ -72,11 +72,12 @@ class Knowledge:
     def after(self, periods: Mapping[CurveKey, Period]) -> "Knowledge":
         """Take in an hour. The last of a day brings a revision, or failing that the first of the next."""
         curves, day = dict(self.curves), self.day
-        for key, (hour, *readings) in periods.items():
-            day, known = int(hour + 1) // PERIODS_A_DAY, curves[key].periods.hour
-            # Only the order matters, so a clock that was set back need not stop the learning.
-            row = [max(hour, known[-1] + 1) if len(known) else hour, *readings]
-            curves[key] = observe(curves[key], Periods(np.array([row], dtype=float)))
+        for key, period in periods.items():
+            day = int(period[0] + 1) // PERIODS_A_DAY
+            new, last = Periods(np.array([period], dtype=float)), curves[key].periods.rows[-1:]
+            # Only a frozen DCS gives the very same load and fuel for two hours, and it may have no heartbeat.
+            if not (len(last) and np.allclose(new.rows[:, 1:3], last[:, 1:3], rtol=1e-9, atol=0)):
+                curves[key] = observe(curves[key].before(period[0]), new)
         if day != self.day:
             curves = dict(zip(curves, revise(list(curves.values())), strict=True))
         return replace(self, curves=curves, day=day)

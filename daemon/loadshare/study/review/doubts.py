@@ -29,7 +29,10 @@ def doubts(review: Review) -> Iterator[str]:
     for index in range(len(review.settings.units)):
         yield from _of_unit(review, index)
     if unpriced := int((hours.whole & np.isnan(hours.price)).any(axis=1).sum()):
-        yield f"in {words.count(unpriced, 'hour')} a unit has no price above zero, and was left as it ran"
+        yield (
+            f"in {words.count(unpriced, 'hour')} a unit was left as it ran, since its price is missing, or far "
+            f"from its fuel_price or the usual one; give prices per {review.settings.heat_unit}"
+        )
 
 
 def _one_month(review: Review) -> Iterator[str]:
@@ -54,6 +57,8 @@ def _of_unit(review: Review, index: int) -> Iterator[str]:
     read_mw, rows = hours.load_mw[:, index], walk.shared[:, index]
     if (over := int((read_mw > 1.02 * unit.max_mw).sum())) > 0.02 * (read_mw > 0).sum():
         yield f"unit {unit.name} ran above max_mw in {words.count(over, 'hour')}, and was left as it ran"
+    if (unsound := int(hours.unsound[:, index].sum())) > 0.1 * (read_mw > 0).sum():
+        yield f"the fuel of unit {unit.name} is missing, frozen or far off its curve in {unsound:,} hours"
     if not rows.any():
         if hours.whole[:, index].any() and review.compared_h:
             yield f"unit {unit.name} was left as it ran: it has too few readings of fuel, or ran alone"

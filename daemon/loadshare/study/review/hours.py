@@ -7,12 +7,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cdesimplex import Unit
+from loadshare.control.thresholds import PRICE_BAND
 from loadshare.historian import Clock
 from loadshare.historian.operation import Operation
+from loadshare.learning.correction import IMPLAUSIBLE, Baseline
 from loadshare.learning.periods import FROZEN_OVER, PERIOD_S, STEADY, Floats, Mask, Periods, running_range_mw
 
 _COVERED = 0.7  # of an hour, by rows that can be read
 _FROZEN_HOURS = 3
+_STALLED_HOURS = 6  # of the very same load and fuel on all units, which only a frozen historian gives
 
 
 @dataclass(frozen=True)
@@ -25,7 +28,8 @@ class Hours:
     heat: Floats  # per hour; NaN where the meter says nothing of use
     change_mw: Floats
     whole: Mask  # the unit ran within its limits throughout, and in the hours on either side
-    burnt: Floats  # all the heat that was metered in the hour, also in starts
+    unsound: Mask  # it ran, and its fuel meter was missing, frozen or far off
+    burnt: Floats  # in the hour, also in starts: as metered, or by the curve where the meter is unsound
     price: Floats  # 1 unless `priced`; NaN where it is not known
     priced: bool  # the history has prices by period
     clock: Clock
@@ -36,6 +40,10 @@ class Hours:
     @property
     def hour(self) -> Floats:
         return self.start_s // PERIOD_S
+
+    @property
+    def span_h(self) -> float:
+        return float((self.start_s[-1] - self.start_s[0]) / PERIOD_S + self.length_h[-1])
 
     def months(self, seconds: Floats) -> NDArray[np.datetime64]:
         return self.clock.wall(seconds).astype("datetime64[s]").astype("datetime64[M]")
@@ -66,37 +74,54 @@ def gather(units: Sequence[Unit], ran: Operation) -> Hours:
     throughout = np.logical_and.reduceat(ran.whole, firsts) & (total(1.0, read) >= _COVERED * PERIOD_S)
     running = throughout & (lowest_mw >= low_mw)
     unsure = (total(1.0, metered) < _COVERED * PERIOD_S) | (highest_mw - lowest_mw > 2 * STEADY * max_mw)
+    expected = np.column_stack([Baseline(unit).heat(mw) for unit, mw in zip(units, mean_mw.T, strict=True)])
+    unsound = running & ~(np.abs(mean_heat / expected - 1) <= IMPLAUSIBLE)
     mean_heat[unsure] = np.nan
-    for column, unit in enumerate(units):
-        mean_heat[_frozen(unit, mean_mw[:, column], mean_heat[:, column]), column] = np.nan
+    frozen = np.column_stack([_frozen(*each) for each in zip(units, mean_mw.T, mean_heat.T, strict=True)])
+    stalled = _runs(np.nansum(mean_mw, axis=1), _STALLED_HOURS) & _runs(np.nansum(mean_heat, axis=1), 2)
+    stalled &= running.any(axis=1)
+    stalled &= stalled.sum() < running.any(axis=1).sum() / 2  # or else the rows hold coarser readings
+    unsound |= running & (frozen | stalled[:, None])
+    mean_heat[frozen], running[stalled] = np.nan, False
+    most = (1 + IMPLAUSIBLE) * np.array([unit.heat(unit.max_mw) for unit in units])
+    burnt = np.where(unsound, total(1.0, read) * expected, total(np.fmin(heat, most), metered)) / PERIOD_S
 
-    burnt, price = total(heat, metered) / PERIOD_S, np.ones_like(mean_mw)
-    if ran.price is not None:  # a unit with no column of its own keeps its configured price
-        configured = np.where(
-            np.isnan(ran.price).all(axis=0), [u.fuel_price or np.nan for u in units], np.nan
-        )
-        price = np.where(ran.price[firsts] > 0, ran.price[firsts], configured)
+    price = np.ones_like(mean_mw) if ran.price is None else believed_prices(units, ran.price)[firsts]
 
     start_s, length_s = start_s[firsts], np.add.reduceat(length_s, firsts)
     joined = (np.diff(start_s) - length_s[:-1] < PERIOD_S / 2)[:, None]
     inside, change_mw = np.zeros_like(running), np.zeros_like(mean_mw)
     inside[1:-1] = running[:-2] & joined[:-1] & running[1:-1] & joined[1:] & running[2:]
     change_mw[1:-1] = (mean_mw[2:] - mean_mw[:-2]) * PERIOD_S / (start_s[2:] - start_s[:-2])[:, None]
-    whole, priced = inside & (mean_mw <= high_mw), ran.price is not None
-    return Hours(
-        start_s, length_s / PERIOD_S, mean_mw, mean_heat, change_mw, whole, burnt, price, priced, ran.clock
-    )
+    loads = (start_s, length_s / PERIOD_S, mean_mw, mean_heat, change_mw, inside & (mean_mw <= high_mw))
+    return Hours(*loads, unsound, burnt, price, ran.price is not None, ran.clock)
+
+
+def believed_prices(units: Sequence[Unit], price: Floats) -> Floats:
+    """NaN outside the daemon's band about the configured price, or else about the usual one of the history.
+
+    A unit with no column of its own keeps its configured price.
+    """
+    usual = float(np.median(price[price > 0])) if (price > 0).any() else np.nan
+    configured = np.array([unit.fuel_price or np.nan for unit in units])
+    price = np.where(np.isnan(price).all(axis=0), configured, price)
+    ratio = price / np.where(np.isnan(configured), usual, configured)
+    return np.where((ratio >= PRICE_BAND[0]) & (ratio <= PRICE_BAND[1]), price, np.nan)
+
+
+def _runs(values: Floats, least: int, moves: Floats | None = None, by: float = 0.0) -> Mask:
+    """Of at least so many equal values; with `moves`, only those in which that varies by more than `by`."""
+    starts = np.flatnonzero(np.r_[True, ~np.isclose(values[1:], values[:-1], rtol=1e-9, atol=0)])
+    lengths = np.diff(starts, append=len(values))
+    moved = moves is None or np.fmax.reduceat(moves, starts) - np.fmin.reduceat(moves, starts) > by
+    return np.repeat((lengths >= least) & moved, lengths)
 
 
 def _frozen(unit: Unit, load_mw: Floats, heat: Floats) -> Mask:
     """Runs of one reading, of heat or of heat rate, through which the load moved."""
-
-    def runs(values: Floats) -> Mask:
-        starts = np.flatnonzero(np.r_[True, ~np.isclose(values[1:], values[:-1], rtol=1e-9, atol=0)])
-        lengths = np.diff(starts, append=len(values))
-        moved_mw = np.fmax.reduceat(load_mw, starts) - np.fmin.reduceat(load_mw, starts)
-        return np.repeat((lengths >= _FROZEN_HOURS) & (moved_mw > FROZEN_OVER * unit.max_mw), lengths)
-
-    by_rate = runs(heat / np.maximum(load_mw, 1e-9))
+    by_heat, by_rate = (
+        _runs(values, _FROZEN_HOURS, load_mw, FROZEN_OVER * unit.max_mw)
+        for values in (heat, heat / np.maximum(load_mw, 1e-9))
+    )
     # When most rates repeat, the readings are coarse or the curve is flat.
-    return runs(heat) | by_rate if by_rate.sum() < np.isfinite(heat).sum() / 2 else runs(heat)
+    return by_heat | by_rate if by_rate.sum() < np.isfinite(heat).sum() / 2 else by_heat

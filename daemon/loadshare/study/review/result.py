@@ -13,7 +13,7 @@ from loadshare.learning.periods import PERIODS_A_DAY, Floats
 from loadshare.settings import Settings
 from loadshare.study.review.hours import Hours
 from loadshare.study.review.judge import Verdict, judge
-from loadshare.study.review.walk import Day, Learning, Walk, learn, walk
+from loadshare.study.review.walk import Day, Learning, Walk, learn, learning_units, walk
 
 LEAST_HOURS, LEAST_DAYS = 96, 7
 _MOST_UNSEEN = 0.25
@@ -60,9 +60,7 @@ class Review:
 
     @property
     def learns(self) -> bool:
-        """Whether the daemon would run on learnt curves, as it is configured."""
-        metered = all(unit.tags.fuel and unit.tags.actual for unit in self.settings.units)
-        return metered and self.settings.learning.mode == "apply"
+        return bool(learning_units(self.settings))
 
 
 def run_review(settings: Settings, hours: Hours, advance: Callable[[], None] = lambda: None) -> Review:
@@ -100,7 +98,7 @@ def _outcome(settings: Settings, hours: Hours, learning: Learning, walked: Walk)
     totals = (walked.claimed.sum(), saved, saved - verdict.margin, saved + verdict.margin)
     shares = [*(total / burnt for total in totals), saved / np.nansum(hours.burnt * hours.price)]
     money = float(saved) if hours.priced else (price := mean_price(settings, hours)) and heat * price
-    years = float(hours.length_h.sum()) / _YEAR_H
+    years = float(hours.span_h - walked.unjudged_h) / _YEAR_H
     # Rounded so that a plant with no choice shows 0, not the sign of a rounding error.
     pcts = [round(float(100 * share), 8) + 0.0 for share in (*shares, heat / in_heat.burnt.sum())]
     return Outcome(walked, verdict, Figures._make([*pcts, heat / years, money and money / years]))

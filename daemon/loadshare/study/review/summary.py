@@ -71,6 +71,7 @@ def saving_rows(review: Review) -> Iterator[tuple[str, ...]]:
     most = max(abs(found.yearly_heat) for found in both if found)
 
     def cells(found: Figures) -> dict[str, str]:
+        price_pct = found.saving_pct - found.heat_saving_pct
         shown = {
             "Of the hours compared": f"{found.saving_pct:z.3f}%",
             "  its 95% interval": f"{found.low_pct:z.3f} to {found.high_pct:z.3f}%",
@@ -78,14 +79,12 @@ def saving_rows(review: Review) -> Iterator[tuple[str, ...]]:
         }
         if review.hours.priced:
             shown["  in heat"] = f"{found.heat_saving_pct:z.3f}%"
-            shown["  only price: load moved to cheaper fuel"] = (
-                f"{found.saving_pct - found.heat_saving_pct:z.3f}%"
-            )
+            shown["  only price: load moved to cheaper fuel"] = f"{price_pct:z.3f}%"
         shown["Of all the plant's fuel"] = f"{found.all_fuel_pct:z.3f}%"
         shown["A year, in heat"] = words.heat(found.yearly_heat, review.settings.heat_unit, most)
-        return shown | (
-            {} if found.yearly_money is None else {"A year, in money": words.amount(found.yearly_money)}
-        )
+        if found.yearly_money is not None:
+            shown["A year, in money"] = words.amount(found.yearly_money)
+        return shown
 
     fixed, learnt = (cells(found) if found else {} for found in both)
     return ((title, fixed.get(title, ""), cell) for title, cell in learnt.items())
@@ -96,10 +95,12 @@ def basis(review: Review) -> Iterator[str]:
     settings, hours = review.settings, review.hours
     yield (
         f"As configured, loadshare would run on {'learnt' if review.learns else 'the configured'} curves. "
-        'Learnt ones need [learning] mode = "apply", and tags.fuel and tags.actual on each unit.'
+        'Learnt ones need [learning] mode = "apply", and tags.fuel and tags.actual on a unit.'
     )
-    if not 364 <= (days := hours.length_h.sum() / 24) <= 367:
-        yield f"A year is scaled from the {days:,.0f} days that the history covers."
+    if not 364 <= hours.span_h / 24 <= 367:
+        yield f"A year is scaled from the {hours.span_h / 24:,.0f} days of the history."
+    if (missing_days := (hours.span_h - hours.length_h.sum()) / 24) >= 1:
+        yield f"It has no rows for {words.count(round(missing_days), 'day')}, in which nothing counts as saved."
     if hours.priced:
         return
     if (price := mean_price(settings, hours)) is None:

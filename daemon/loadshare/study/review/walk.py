@@ -39,15 +39,27 @@ class Walk:
     theirs_mw: Floats  # the operators' loads, within the limits
     ours_mw: Floats
     claimed: Floats  # the cost saved in each hour, by the curves that split it
+    unjudged_h: float  # in which load could have been split, but for a price or for later fuel to judge it
     unreachable: int = 0  # hours whose total no split within our limits makes
 
 
+def learning_units(settings: Settings) -> list[bool]:
+    """Which units the daemon would run on learnt curves, as it is configured; empty if none."""
+    metered = [bool(unit.tags.fuel and unit.tags.actual) for unit in settings.units]
+    return metered if settings.learning.mode == "apply" and any(metered) else []
+
+
 def learn(settings: Settings, hours: Hours) -> Learning:
+    """Where the configuration has some units learn, only those; otherwise all."""
+    learning = learning_units(settings)
     curves = [Learnt(Baseline(unit)) for unit in settings.plant.units]
     days, hour, least_pct = [], hours.hour, settings.control.curve_doubt_pct
     steps: list[set[float]] = [set() for _ in curves]
     for first, end in pairwise([*np.flatnonzero(np.diff(hour // PERIODS_A_DAY, prepend=-np.inf)), len(hour)]):
-        plant = replace(settings.plant, units=tuple(c.baseline.corrected(c.correction) for c in curves))
+        pairs = zip(curves, learning or [True] * len(curves), strict=True)
+        plant = replace(
+            settings.plant, units=tuple(c.baseline.corrected(c.correction * on) for c, on in pairs)
+        )
         days.append(Day(range(first, end), plant, max(least_pct, doubt_pct(c.evidence for c in curves))))
         curves = revise([observe(c, hours.periods(at, slice(first, end))) for at, c in enumerate(curves)])
         for seen, learnt in zip(steps, curves, strict=True):
@@ -66,7 +78,9 @@ def walk(
     """For least heat, or least cost where the hours have prices. `advance` is called for each hour."""
     units = settings.plant.units
     theirs_mw = hours.load_mw.clip([unit.min_mw for unit in units], [unit.max_mw for unit in units])
-    result = Walk(_judgeable(hours, periods), theirs_mw, theirs_mw.copy(), np.zeros(len(hours)))
+    shared, metered = _judgeable(hours, periods), [len(own) >= LEAST_PERIODS for own in periods]
+    unjudged = ((hours.whole & metered).sum(axis=1) >= 2) & ~shared.any(axis=1)
+    result = Walk(shared, theirs_mw, theirs_mw.copy(), np.zeros(len(hours)), hours.length_h[unjudged].sum())
     for day in days:
         prices = None
         for row in day.rows:
