@@ -172,3 +172,12 @@ def test_public_demand_files_are_read_whole_and_give_an_independent_baseline(
     rates = [unit["heat_rate"] for unit in load(PLANT).document["unit"]]
     assert result["baseline"] == pytest.approx(sum(polyval(each_mw, rate) @ each_mw for rate in rates) / 12)
     assert 0 < result["saving_pct"] < 3
+
+
+def test_the_report_shows_the_times_of_the_plants_own_clock(tmp_path):
+    config, page = tmp_path / "plant.toml", tmp_path / "r.html"
+    config.write_text(PLANT.read_text().replace("[plant]", '[plant]\ntimezone = "Asia/Tokyo"'))
+    history = demand_file(tmp_path, [1000] * 8)
+    loadshare("backtest", config, history, "--time", "time", "--demand", "demand", "--report", page)
+    assert "2024-01-01 00:00 to 2024-01-01 04:00 (Asia/Tokyo)" in page.read_text()
+    assert (">03:00<" in page.read_text(), ">18:00<" in page.read_text()) == (True, False)

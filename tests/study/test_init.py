@@ -99,6 +99,6 @@ def test_a_total_an_error_code_and_a_meter_that_changed_its_scale_are_no_units_o
     world = plants.world(1, 20, plants.PAPER)
     done = loadshare("init", "--from", history(tmp_path / "a.csv", world, spoil=odd), *FLAGS)
     assert '"D" is left out: its load is the sum' in done.stderr
-    assert "far from any one curve; if its meter changed" in done.stderr
+    assert "fit no one curve; if its meter changed" in done.stderr
     printed = loadshare("init", "--from", history(tmp_path / "b.csv", world, spoil=coded), *FLAGS).stdout
     assert 330 < from_document(tomllib.loads(printed)).plant.units[0].max_mw < 362

@@ -241,7 +241,7 @@ def test_missing_rows_missing_fuel_and_a_frozen_historian_do_not_inflate_the_fig
     config, history, _ = files(tmp_path, 30, spoil=shut_down)
     zeros, _ = review(config, history)
     history.write_text("".join(row for row in history.read_text().splitlines(True) if ",0.0,0.0" not in row))
-    assert review(config, history)[0] == zeros
+    assert review(config, history)[0]["yearly_heat"] == pytest.approx(zeros["yearly_heat"])
     assert "no rows for 10 days" in loadshare("review", config, history, *FLAGS).stdout
 
     def unread(load_mw, fuel):

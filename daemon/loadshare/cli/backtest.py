@@ -77,7 +77,10 @@ def backtest(
     if report:  # first, since a closed pipe ends the printing
         source = f'column "{demand}" of {export.file_names}' + (f", times {scale:g}" if scale else "")
         facts = [f"{result.intervals:,} intervals from {source}, on {config.name}", *left_out, *history.notes]
-        write_report(report, result.tally, backtest=True, clock=history.clock.name, facts=facts, first=first)
+        clock = history.clock
+        write_report(
+            report, result.tally, backtest=True, clock=clock.name, facts=facts, first=first, wall=clock.wall
+        )
         note(f"wrote {report}")
     if as_json:
         for line in (*first, *left_out):

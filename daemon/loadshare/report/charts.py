@@ -1,7 +1,7 @@
 """The geometry of the plots: SVG paths and ticks, which the template only places."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Callable, Iterable, Iterator
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from itertools import groupby
@@ -98,8 +98,9 @@ def round_marks(low: float, high: float, most: int) -> list[float]:
     return [index * step for index in range(math.floor(low / step + 1e-9), math.ceil(high / step - 1e-9) + 1)]
 
 
-def time_ticks(timeline: Timeline) -> Ticks:
-    start_s, end_s = timeline.start_s, timeline.end_s
+def time_ticks(timeline: Timeline, wall: Callable[[float], float] = float) -> Ticks:
+    """`wall` gives what the reader's clock shows at a time."""
+    start_s, end_s = wall(timeline.start_s), wall(timeline.end_s)
     least_s = (end_s - start_s) / _MOST_TICKS
     if least_s > 14 * _DAY_S:
         first, last = (datetime.fromtimestamp(s, UTC) for s in (start_s, end_s))
@@ -113,9 +114,14 @@ def time_ticks(timeline: Timeline) -> Ticks:
         )
         marks = [index * step for index in range(int(start_s // step), int(end_s // step) + 1)]
         style = "%H:%M:%S" if step < 60 else "%H:%M"
-    axes = Axes(timeline, 0, 0, 0)
+    axes, offset_s = Axes(timeline, 0, 0, 0), start_s - timeline.start_s
+
+    def x(mark_s: float) -> float:
+        near_s = mark_s - offset_s  # but for a change of the clock since the start
+        return axes.x(near_s + mark_s - wall(near_s))
+
     return [
-        (axes.x(mark), datetime.fromtimestamp(mark, UTC).strftime(_tick_style(style, mark)))
+        (x(mark), datetime.fromtimestamp(mark, UTC).strftime(_tick_style(style, mark)))
         for mark in marks
         if start_s <= mark <= end_s
     ]

@@ -1,7 +1,7 @@
 """From a tally to the HTML file."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import accumulate
 from pathlib import Path
 
@@ -29,10 +29,11 @@ def write_report(
     facts: Sequence[str],
     damage: Sequence[str] = (),
     first: Sequence[str] = (),
+    wall: Callable[[float], float] = float,
 ) -> None:
     """`clock` names the time zone, `facts` say where the figures come from, and `damage` what they lack.
 
-    `first` is what a reader must know before any figure.
+    `first` is what a reader must know before any figure, and `wall` gives what that clock shows at a time.
     """
     timeline, licence = tally.timeline, tally.licence
     states = {state.label: seconds for state, seconds in tally.state_s.items()}
@@ -59,7 +60,8 @@ def write_report(
         first=first,
         width=charts.WIDTH,
         spark=_SPARK,
-        time_ticks=charts.time_ticks(timeline),
+        time_ticks=charts.time_ticks(timeline, wall),
+        period=[wall(timeline.start_s), wall(timeline.end_s)],
         states=states,
         absent_s=max(0.0, round(timeline.end_s - timeline.start_s - sum(states.values()), 3)),
         lanes=charts.state_lanes(timeline, (state for state, seconds in states.items() if seconds)),

@@ -79,7 +79,7 @@ def _record(name: str, periods: Periods, warnings: list[str]) -> Record | None:
         errors = fit_curve(mw, rate, [Form(1, no_load=True)]).errors
     if (wild := float(np.mean(np.abs(errors) >= _WILD))) > 2 * _RARE:
         warnings.append(
-            f"unit {name}{' is left out' * (wild > 0.5)}: {wild:.0%} of its hours lie far from any one curve; "
+            f"unit {name}{' is left out' * (wild > 0.5)}: {wild:.0%} of its hours fit no one curve; "
             "if its meter changed, take the time since then with --since"
         )
         if wild > 0.5:

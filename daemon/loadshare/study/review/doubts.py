@@ -30,8 +30,8 @@ def doubts(review: Review) -> Iterator[str]:
         yield from _of_unit(review, index)
     if unpriced := int((hours.whole & np.isnan(hours.price)).any(axis=1).sum()):
         yield (
-            f"in {words.count(unpriced, 'hour')} a unit was left as it ran, since its price is missing, or far "
-            f"from its fuel_price or the usual one; give prices per {review.settings.heat_unit}"
+            f"in {words.count(unpriced, 'hour')} a unit was left as it ran, since its price is missing, or "
+            f"far from its fuel_price or the usual one; give prices per {review.settings.heat_unit}"
         )
 
 

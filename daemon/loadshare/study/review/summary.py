@@ -100,7 +100,7 @@ def basis(review: Review) -> Iterator[str]:
     if not 364 <= hours.span_h / 24 <= 367:
         yield f"A year is scaled from the {hours.span_h / 24:,.0f} days of the history."
     if (missing_days := (hours.span_h - hours.length_h.sum()) / 24) >= 1:
-        yield f"It has no rows for {words.count(round(missing_days), 'day')}, in which nothing counts as saved."
+        yield f"It has no rows for {words.count(round(missing_days), 'day')}, which count as saving nothing."
     if hours.priced:
         return
     if (price := mean_price(settings, hours)) is None:
