@@ -1,7 +1,7 @@
 """The geometry of the plots: SVG paths and ticks, which the template only places."""
 
 import math
-from collections.abc import Callable, Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from itertools import groupby
