@@ -4,11 +4,10 @@
 """
 
 from collections.abc import Iterator
-from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 
-from benchmarks.savings.real_plants import FOLDER, SKIPPED, real_plants
+from benchmarks.savings.real_plants import FOLDER, SKIPPED, by_year, real_plants
 from loadshare.learning.knowledge import curve_table
 from loadshare.study.init.units import find_units
 from loadshare.study.review.hours import gather
@@ -38,11 +37,8 @@ def table(_: int) -> Iterator[str]:
     if not FOLDER.is_dir():
         yield SKIPPED
         return
-    plants = real_plants()
-    with ProcessPoolExecutor(2) as pool:
-        results = list(zip(plants, pool.map(reviewed, plants), strict=True))
-    for title, years in (("2021, and 2015 for coal", (2021, 2015)), ("2020", (2020,))):
-        rows = [(plant, *found) for plant, found in results if plant.year in years]
+    for title, results in by_year(reviewed):
+        rows = [(plant, *found) for plant, found in results]
         yield f"| {title} | Kind | Hours | Learnt curves, % | Of all fuel | Every trifle | Fitted |"
         yield "|---|---|" + "--:|" * 5
         for plant, hours, learnt, *others in sorted(rows, key=lambda row: -row[2].saving_pct):

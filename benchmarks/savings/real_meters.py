@@ -5,11 +5,10 @@ Each unit's fuel is then raised or lowered by 10% from some hour on, to see whet
 
 from collections import Counter
 from collections.abc import Iterator
-from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 
-from benchmarks.savings.real_plants import FOLDER, SKIPPED, real_plants
+from benchmarks.savings.real_plants import FOLDER, SKIPPED, by_year
 from loadshare.learning import Periods, observe
 from loadshare.learning.alarms import learnt_alarms
 from loadshare.learning.knowledge import Knowledge
@@ -75,14 +74,9 @@ def table(_: int) -> Iterator[str]:
     if not FOLDER.is_dir():
         yield SKIPPED
         return
-    plants = real_plants()
-    with ProcessPoolExecutor(2) as pool:
-        results = list(zip(plants, pool.map(replayed, plants), strict=True))
     yield "| Median, worst | Units | Stood still, % | Step alarms a quarter | All alarms | 10% steps found |"
     yield "|---|" + "--:|" * 5
-    for title, years in (("2021, and 2015 for coal", (2021, 2015)), ("2020", (2020,))):
-        still, steps, drifts, tried, found = np.array(
-            [u for p, units in results if p.year in years for u in units]
-        ).T
+    for title, results in by_year(replayed):
+        still, steps, drifts, tried, found = np.array([unit for _, units in results for unit in units]).T
         cells = (f"{np.median(values):.2f}, {values.max():.1f}" for values in (still, steps, steps + drifts))
         yield f"| {title} | {len(still)} | {' | '.join(cells)} | {found.sum():.0f} of {tried.sum():.0f} |"

@@ -1,6 +1,8 @@
 """Thirteen US plants' hourly load and fuel, as they reported them to the EPA, with one straight line each."""
 
 import csv
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -64,3 +66,12 @@ def real_plants() -> list[RealPlant]:
         for year in [2015] if kind == "coal" else [2021, 2020]:
             found.append(RealPlant(name, kind, year, units, _export(name, source, year)))
     return found
+
+
+def by_year(study) -> Iterator[tuple[str, list[tuple[RealPlant, object]]]]:
+    """What `study` finds for each plant, under a title for each year."""
+    plants = real_plants()
+    with ProcessPoolExecutor(2) as pool:
+        results = list(zip(plants, pool.map(study, plants), strict=True))
+    for title, years in (("2021, and 2015 for coal", (2021, 2015)), ("2020", (2020,))):
+        yield title, [(plant, found) for plant, found in results if plant.year in years]

@@ -118,6 +118,16 @@ def test_the_record_rebuilds_the_curves_in_force_and_each_pattern_learns_alone(k
     assert from_document(applied.for_record()).units == applied.units
 
 
+def test_meters_that_wander_bring_their_doubt_into_force_and_into_the_record(known):
+    wandering = known
+    for factor in (1.02, 0.98) * 4:
+        wandering = taught(wandering, {A: 1.05 * factor, B: factor}, days=1)
+    applied = wandering.in_force()
+    assert (known.in_force().control.curve_doubt_pct, applied.control.curve_doubt_pct) == (0, 2.5)
+    assert from_document(applied.for_record()).dispatched == applied.dispatched != applied.plant
+    assert wandering.reconfigured(plant("observe")).in_force().dispatched == plant().plant
+
+
 def test_observing_changes_no_dispatch(known):
     observing = known.reconfigured(plant("observe"))
     assert observing.curves[A].correction.any()

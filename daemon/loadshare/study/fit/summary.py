@@ -42,9 +42,7 @@ def _evidence(fitted: Fitted) -> dict[str, object]:
 def as_toml(fit: Fit, name: str, unit: Unit | None, drift: Drift | None) -> Iterator[str]:
     yield from _comments("Heat rate", fit.heat_rate)
     loads_mw = np.linspace(*fit.heat_rate.range_mw, 3)
-    slopes = (
-        f"{rate:#.4g} at {mw:.0f}" for rate, mw in zip(fit.incremental(loads_mw), loads_mw, strict=True)
-    )
+    slopes = (f"{rate:.5g} at {mw:.0f}" for rate, mw in zip(fit.incremental(loads_mw), loads_mw, strict=True))
     yield from (f"# Incremental heat rate, by which load is split: {', '.join(slopes)} MW", "")
     if fit.nox:
         yield from _comments("NOx", fit.nox)
