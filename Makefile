@@ -49,6 +49,7 @@ bench-plan: $(VENV)/.with-dev $(VENV)/.with-bench
 bench: $(VENV)/.with-dev $(VENV)/.with-bench
 	$(BIN)/python -m benchmarks.solver $(ARGS)
 
+bench-savings: $(VENV)/.with-bench
 bench-audit bench-backtest bench-control bench-savings: $(VENV)/.with-dev
 	$(BIN)/python -m benchmarks.$(@:bench-%=%) $(ARGS)
 

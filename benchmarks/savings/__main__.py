@@ -7,7 +7,6 @@ import os
 PARTS = (
     "real_fuel",
     "real_meters",
-    "reader",
     "fit",
     "review",
     "trial",
@@ -15,6 +14,7 @@ PARTS = (
     "rathdrum",
     "speed",
     "cycle",
+    "reader",
 )
 
 
