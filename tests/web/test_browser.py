@@ -16,7 +16,7 @@ from loadshare.conditions import alarm
 from loadshare.control import Reading
 from loadshare.learning.knowledge import CurveKey, Knowledge
 from loadshare.lookahead.outlook import Outlook
-from loadshare.service.learner import Lesson
+from loadshare.service.learner import LearntState
 from loadshare.settings import from_document
 from loadshare.web import StatusServer
 from tests.learning.teaching import taught
@@ -256,7 +256,7 @@ async def test_a_learnt_curve_stands_beside_the_configured_one(page):
     plain = plant([ODD_NAME, "B", "C", "D"], control={"heartbeat_s": 600})
     tags = {"actual": "s=load", "fuel": "s=fuel"}
     settings = from_document({**plain.document, "unit": [u | {"tags": tags} for u in plain.document["unit"]]})
-    shown = Lesson.of(taught(settings, {CurveKey(ODD_NAME): 1.03, CurveKey("B"): 1.0}, days=6)).shown
+    shown = LearntState.of(taught(settings, {CurveKey(ODD_NAME): 1.03, CurveKey("B"): 1.0}, days=6)).shown
     with StatusServer(plain) as server:
         server.publish(status(plain))
         await page.goto(server.url)
@@ -303,7 +303,7 @@ def sixteen_units():
     loads = tuple(tuple(220.0 + (hour * unit) % 140 for unit in range(16)) for hour in range(24))
     hours = tuple(3600.0 * hour for hour in range(24))
     outlook = Outlook(time.time(), hours, tuple(map(sum, loads)), loads)
-    curves = Lesson.of(Knowledge.blank(settings)).shown
+    curves = LearntState.of(Knowledge.blank(settings)).shown
     return replace(cycle, alarms=tuple(dict.fromkeys(alarms)), outlook=outlook, curves=curves)
 
 

@@ -1,6 +1,5 @@
 """Each unit's range and curve, as its history shows them."""
 
-import math
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -85,9 +84,9 @@ def _record(name: str, periods: Periods, warnings: list[str]) -> Record | None:
         if wild > 0.5:
             return None
     periods, noise = periods[np.abs(errors) < _WILD], max(1.4826 * float(np.median(np.abs(errors))), 3e-4)
-    step_mw = 1 if high_mw > 30 else 0.1
-    ends_mw = (step_mw * math.floor(low_mw / step_mw), step_mw * math.floor(high_mw / step_mw + 1))
-    return Record(name, (round(ends_mw[0], 1), round(ends_mw[1], 1)), periods, noise)
+    digits = 0 if high_mw > 30 else 1
+    low_mw = round(low_mw, digits)
+    return Record(name, (low_mw, round(max(high_mw, low_mw + 0.1**digits), digits)), periods, noise)
 
 
 def _like_sisters(record: Record, records: list[Record]) -> Record:
