@@ -58,7 +58,7 @@ class Sampler:
         if length_s > self._pause_s or abs(time_of_day - now - self._offset_s) > _CLOCK_STEP_S:
             length_s, self._offset_s = 0.0, time_of_day - now
         sample = readings(settings, snapshot)
-        if snapshot.fresh(settings.control.dcs_timeout_s):
+        if snapshot.waiting is None and not sample.stalled:
             sample = sample._replace(units=tuple(map(self._with_fuel, sample.units)))
         return sample._replace(time_us=round((now + self._offset_s) * 1e6), length_s=length_s)
 

@@ -16,7 +16,7 @@ from loadshare.cli.history import (
     WhereFlag,
     check_scale,
 )
-from loadshare.cli.output import JsonFlag, check_output, note, print_json, print_table, progress, say
+from loadshare.cli.output import JsonFlag, check_outputs, note, print_json, print_table, progress, say
 from loadshare.errors import InputError
 
 
@@ -52,10 +52,7 @@ def backtest(
     from loadshare.study.backtest.trace import trace_file
 
     check_scale(scale)
-    for output in filter(None, (report, trace)):
-        check_output(output, *files, config)
-    if report and trace and report.resolve() == trace.resolve():
-        raise InputError(f"--report and --trace are both {trace}; give each a file of its own")
+    check_outputs({"--report": report, "--trace": trace}, *files, config)
     settings = load(config)
     if not settings.capacity_mw:
         raise InputError(

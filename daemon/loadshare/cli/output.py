@@ -4,6 +4,7 @@ import json
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from itertools import combinations
 from pathlib import Path
 from time import monotonic
 from typing import TYPE_CHECKING, Annotated
@@ -97,3 +98,13 @@ def check_output(path: Path, *inputs: Path | None) -> None:
             raise InputError(f"{path} is an input of this command; give another name to write to")
     except OSError as error:
         raise InputError(f"{path} cannot be written: {error.strerror}") from None
+
+
+def check_outputs(by_flag: Mapping[str, Path | None], *inputs: Path | None) -> None:
+    """As `check_output`, for a command that may write several files."""
+    given = {flag: path for flag, path in by_flag.items() if path}
+    for path in given.values():
+        check_output(path, *inputs)
+    for one, other in combinations(given, 2):
+        if given[one].resolve() == given[other].resolve():
+            raise InputError(f"{one} and {other} are both {given[other]}; give each a file of its own")

@@ -8,7 +8,7 @@ import typer
 from loadshare.cli import operation
 from loadshare.cli.arguments import Config
 from loadshare.cli.history import MARKS, DateOrderFlag, DecimalFlag, HistoryFiles, TimeFlag, WhereFlag
-from loadshare.cli.output import JsonFlag, check_output, note, print_json, print_table, progress, say
+from loadshare.cli.output import JsonFlag, check_outputs, note, print_json, print_table, progress, say
 from loadshare.errors import InputError
 
 if TYPE_CHECKING:
@@ -44,10 +44,7 @@ def review(
     from loadshare.study.review.page import write_review
     from loadshare.study.review.result import run_review
 
-    for output in filter(None, (report, curves)):
-        check_output(output, *files, config)
-    if report and curves and report.resolve() == curves.resolve():
-        raise InputError(f"--report and --curves are both {curves}; give each a file of its own")
+    check_outputs({"--report": report, "--curves": curves}, *files, config)
     settings = configuration.load(config)
     if len(settings.units) < 2:
         raise InputError(f"{config} has no two units to share a load; add a [[unit]] for each of the plant's")

@@ -15,7 +15,7 @@ from loadshare.learning.gathering import Period
 from loadshare.learning.periods import PERIODS_A_DAY, Periods
 from loadshare.settings import Settings, UnitSettings, from_document
 
-_CURVE_KEYS = ("heat_rate", "heat_input", "heat_points", "valve")
+CURVE_KEYS = ("heat_rate", "heat_input", "heat_points", "valve")
 
 
 class CurveKey(NamedTuple):
@@ -29,7 +29,7 @@ class CurveKey(NamedTuple):
 def curve_table(unit: Unit) -> dict[str, Any]:
     """The unit's heat curve, as the keys of its table in a configuration."""
     keys = json.loads(json.dumps(asdict(unit)))
-    return {key: keys[key] for key in _CURVE_KEYS if keys[key] is not None}
+    return {key: keys[key] for key in CURVE_KEYS if keys[key] is not None}
 
 
 def fingerprint(settings: Settings, unit: UnitSettings, *range_mw: float) -> str:
@@ -94,7 +94,7 @@ class Knowledge:
 
         def with_curve(table: Mapping[str, Any], unit: UnitSettings) -> dict[str, Any]:
             model = moved.get(CurveKey(unit.name, unit.pattern))
-            rest = {key: value for key, value in table.items() if key not in _CURVE_KEYS}
+            rest = {key: value for key, value in table.items() if key not in CURVE_KEYS}
             return dict(table) if model is None else rest | curve_table(model)
 
         tables = []

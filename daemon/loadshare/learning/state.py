@@ -14,7 +14,7 @@ import numpy as np
 from cdesimplex import Unit
 from loadshare.learning.correction import FARTHEST, TERMS, Baseline
 from loadshare.learning.estimator import Learnt
-from loadshare.learning.knowledge import CurveKey, Knowledge, fingerprint
+from loadshare.learning.knowledge import CURVE_KEYS, CurveKey, Knowledge, fingerprint
 from loadshare.learning.periods import PERIODS_A_DAY, Floats, Periods
 from loadshare.learning.steps import Step
 
@@ -77,13 +77,9 @@ def _old_names(blank: Knowledge, key: CurveKey) -> Iterator[tuple[str, tuple[flo
 
 
 def _restored(baseline: Baseline, numbers: Floats, periods: Periods) -> Learnt:
-    correction, (fresh, min_mw, max_mw, *step), unit = (
-        numbers[:TERMS],
-        numbers[TERMS:].tolist(),
-        baseline.unit,
-    )
-    curve = {key: getattr(unit, key) for key in ("heat_rate", "heat_input", "heat_points", "valve")}
-    then = Baseline(Unit(unit.name, min_mw, max_mw, **curve))
+    correction, (fresh, min_mw, max_mw, *step) = numbers[:TERMS], numbers[TERMS:].tolist()
+    curve = {key: getattr(baseline.unit, key) for key in CURVE_KEYS}
+    then = Baseline(Unit(baseline.unit.name, min_mw, max_mw, **curve))
     if not (
         np.isfinite(numbers).all()
         and then.reach(correction, FARTHEST) <= 1 + 1e-9

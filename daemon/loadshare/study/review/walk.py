@@ -10,7 +10,7 @@ import numpy as np
 from cdesimplex import Plant, solve
 from loadshare.learning import Baseline, Learnt, Periods, observe, revise
 from loadshare.learning.estimator import LEAST_PERIODS, doubt_pct
-from loadshare.learning.periods import PERIODS_A_DAY, Floats, Mask
+from loadshare.learning.periods import PERIOD_S, PERIODS_A_DAY, Floats, Mask
 from loadshare.settings import Settings
 from loadshare.settings.curves import with_doubt
 from loadshare.study.review.hours import Hours
@@ -63,8 +63,9 @@ def learn(settings: Settings, hours: Hours) -> Learning:
         days.append(Day(range(first, end), plant, max(least_pct, doubt_pct(c.evidence for c in curves))))
         curves = revise([observe(c, hours.periods(at, slice(first, end))) for at, c in enumerate(curves)])
         for seen, learnt in zip(steps, curves, strict=True):
-            seen.update([3600 * learnt.step.hour] if learnt.step else [])
-    periods = [observe(Learnt(c.baseline), hours.periods(at)).periods for at, c in enumerate(curves)]
+            seen.update([PERIOD_S * learnt.step.hour] if learnt.step else [])
+    every = (hours.periods(at) for at in range(len(curves)))
+    periods = [own[learnt.baseline.usable(own)] for learnt, own in zip(curves, every, strict=True)]
     return Learning(days, curves, periods, [sorted(seen) for seen in steps])
 
 
@@ -82,10 +83,11 @@ def walk(
     unjudged = ((hours.whole & metered).sum(axis=1) >= 2) & ~shared.any(axis=1)
     result = Walk(shared, theirs_mw, theirs_mw.copy(), np.zeros(len(hours)), hours.length_h[unjudged].sum())
     for day in days:
-        prices = None
+        prices: list[float] = []
         for row in day.rows:
             if result.shared[row].any():
-                if prices != (prices := np.nan_to_num(hours.price[row], nan=1.0).tolist()):
+                before, prices = prices, np.nan_to_num(hours.price[row], nan=1.0).tolist()
+                if prices != before:
                     priced = (replace(u, fuel_price=p) for u, p in zip(day.plant.units, prices, strict=True))
                     plant = replace(day.plant, units=tuple(priced))
                     doubted = with_doubt(plant, day.doubt_pct)
@@ -98,7 +100,7 @@ def _judgeable(hours: Hours, periods: Sequence[Periods]) -> Mask:
     """A unit is moved only with another, and only while enough of its fuel lies ahead to judge the move."""
     shared = hours.whole & np.isfinite(hours.price)
     for index, own in enumerate(periods):
-        shared[:, index] &= len(own) - np.searchsorted(own.hour, hours.start_s // 3600) >= LEAST_PERIODS
+        shared[:, index] &= len(own) - np.searchsorted(own.hour, hours.hour) >= LEAST_PERIODS
     shared[shared.sum(axis=1) < 2] = False
     return np.asarray(shared)
 
